@@ -170,6 +170,14 @@ def test_only_a_lone_adapter_is_taken_without_asking(run, monkeypatch, adapters,
     assert told in run.complaint("status")
 
 
+def test_an_stm32_whose_usb_drive_is_off_is_not_taken_for_an_adapter(run, monkeypatch):
+    console = SimpleNamespace(device="./pyboard", vid=0xF055, pid=0x9802)
+    adapter = SimpleNamespace(device="./usb0", vid=0x0403, pid=0x6001)
+    monkeypatch.delenv("MICROBMS_PORT", raising=False)
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: [console, adapter])
+    assert "open ./usb0" in run.complaint("status")
+
+
 def test_version_and_profiles_need_no_board(run):
     assert run("--version") == f"microbms {__version__}\n"
     assert [row["profile"] for row in run.json("profiles")] == profile_names()

@@ -17,8 +17,9 @@ else:
 
 _OPENING_ERRORS: tuple[type[Exception], ...] = (*PORT_ERRORS, ValueError)
 _READ_TIMEOUT_S = 0.05
-# MicroPython's own USB port is its console, and does not speak JBD.
-_CONSOLES = ((0x2E8A, 0x0005), (0xF055, 0x9800))
+_PICO_CONSOLE = (0x2E8A, 0x0005)
+# MicroPython's own, with a product number for each of an STM32's USB modes.
+_PYBOARD_VENDOR = 0xF055
 
 
 class Port(Protocol):
@@ -32,10 +33,15 @@ class Port(Protocol):
     def close(self) -> None: ...
 
 
+def is_console(vendor: int | None, product: int | None) -> bool:
+    """Whether a USB port is MicroPython's own, which does not speak JBD."""
+    return (vendor, product) == _PICO_CONSOLE or vendor == _PYBOARD_VENDOR
+
+
 def find_port() -> str:
     from serial.tools.list_ports import comports
 
-    adapters = sorted(p.device for p in comports() if p.vid and (p.vid, p.pid) not in _CONSOLES)
+    adapters = sorted(p.device for p in comports() if p.vid and not is_console(p.vid, p.pid))
     if not adapters:
         raise UserError("found no USB serial adapter; plug one in, or give --port")
     if len(adapters) > 1:

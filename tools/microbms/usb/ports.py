@@ -3,16 +3,13 @@
 from serial.tools import list_ports
 
 from microbms.errors import UserError
-from microbms.jbd.ports import open_port
+from microbms.jbd.ports import is_console, open_port
 
 BAUD = 115_200
 HOW_TO_INSTALL = (
     "a board that shows as a drive named RPI-RP2 or RP2350, or as a DFU device, has no "
     "MicroPython yet: install it from https://micropython.org/download/"
 )
-_PICO = (0x2E8A, 0x0005)
-# MicroPython's own, with a product number for each of an STM32's USB modes.
-_PYBOARD_VENDOR = 0xF055
 
 
 def find_board(port: str | None) -> str:
@@ -23,7 +20,7 @@ def find_board(port: str | None) -> str:
     if port and port != "auto":
         boards = [found for found in ports if f"id:{found.serial_number}" == port]
     else:
-        boards = [p for p in ports if (p.vid, p.pid) == _PICO or p.vid == _PYBOARD_VENDOR]
+        boards = [found for found in ports if is_console(found.vid, found.pid)]
     if len(boards) > 1:
         names = ", ".join(board.device for board in boards)
         raise UserError(f"found several boards; unplug the others, or give --port one of {names}")
