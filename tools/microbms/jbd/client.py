@@ -108,7 +108,8 @@ class Client(Closable):
                 received += self._link.read(self._link.in_waiting or 1)
                 if reply := find_reply(received, register, self.address):
                     return reply
+        whom = "JBD board" if self.address is None else f"JBD board of address {self.address}"
         raise SilenceError(
-            f"no JBD board answers on {self.port} at {self._baud} baud; "
-            "check its power, and that TX and RX are crossed"
+            f"no {whom} answers on {self.port} at {self._baud} baud; "
+            "check its power, that TX and RX are crossed, and on RS485 its --address"
         )
