@@ -6,6 +6,7 @@ import pytest
 from host_tests.firmware.ble.phone import RADIO_BOARD, Phone
 from host_tests.support import BARE_BOARD, CLOSED, JbdHost, reaches, trace_rows
 from microbms import device
+from microbms.board_check import check_board
 from microbms.build import build
 from microbms.product import load_product, profile_names
 from microbms.sim import unix_port
@@ -25,8 +26,8 @@ def test_every_profile_has_its_board_on_a_pico_w(profile):
 def test_a_board_that_uses_a_pin_of_the_radio_has_no_twin():
     board = copy.copy(load_product().board)
     board.outputs = {"status_light": 25}
-    with pytest.raises(ValueError, match="GP25"):
-        device.load("boards.common.pico_w").on_pico_w(board)
+    with pytest.raises(ValueError, match="GP25 is kept for its radio"):
+        check_board(device.load("boards.common.pico_w").on_pico_w(board))
 
 
 def test_the_uf2_covers_exactly_a_pico_ws_file_system(tmp_path):
