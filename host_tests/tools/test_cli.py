@@ -99,6 +99,19 @@ def test_options_that_cannot_work_are_refused_and_harm_no_file(complaint, option
     assert Path("short.csv").read_text() == "time_s\n1\n"
 
 
+def test_a_link_does_not_replace_someones_symlink_to_a_file(complaint):
+    Path("mine").symlink_to("short.csv")
+    assert "mine: File exists" in complaint("sim --headless --scenario short.csv --link mine")
+    assert Path("mine").readlink() == Path("short.csv")
+
+
+@pytest.mark.parametrize("name", ["wiring.png", "my.py"])
+def test_a_diagram_is_not_written_as_another_kind_of_file(complaint, name):
+    Path(name).write_text("mine")
+    assert "must end in .svg" in complaint(f"wiring --out {name}")
+    assert Path(name).read_text() == "mine"
+
+
 def test_a_tcp_port_that_is_taken_is_named(complaint):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from microbms.doctor.visit import Finding
 
 _INDENT = " " * 9
+# Pictures that no viewer would open, and the files that a diagram is made from.
+_NOT_SVG = (".png", ".jpg", ".jpeg", ".pdf", ".py", ".toml")
 
 
 @grouped
@@ -71,6 +73,8 @@ def wiring(
     from microbms.textfile import write_text
     from microbms.wiring.drawing import diagram
 
+    if out.suffix.lower() in _NOT_SVG:
+        raise UserError(f"{out}: the diagram is an SVG picture, so its name must end in .svg")
     if board:
         name, wired = load_board(board)
     else:

@@ -57,7 +57,8 @@ class TerminalLink(Link):
         self.name = str(symlink or self._device)
         if symlink is not None:
             try:
-                if symlink.is_symlink():
+                # A run that was killed leaves a link to a terminal, or to one that has gone.
+                if symlink.is_symlink() and (symlink.is_char_device() or not symlink.exists()):
                     symlink.unlink()
                 symlink.symlink_to(self._device)
             except OSError as error:
