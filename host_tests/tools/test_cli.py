@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from host_tests.support import run_command
-from microbms.cli import main
+from microbms.cli import firmware, main
 
 
 @pytest.fixture
@@ -120,6 +120,13 @@ def test_a_tcp_port_that_is_taken_is_named(complaint):
 
 def test_building_into_a_file_is_refused(complaint):
     assert "cannot write short.csv" in complaint("build --out short.csv")
+
+
+@pytest.mark.parametrize(("board", "warns"), [("blackpill_bq76940", True), ("pico_bq76940", False)])
+def test_a_plain_build_warns_on_a_board_with_a_small_heap(monkeypatch, capsys, board, warns):
+    monkeypatch.setattr("microbms.build.build", lambda *_: {})
+    firmware.build(Path("out"), board=board, plain=True)
+    assert ("--plain is for a Pico" in capsys.readouterr().err) == warns
 
 
 def test_the_real_process_prints_that_one_line_and_fails(tmp_path):

@@ -14,9 +14,11 @@ from microbms.cli.choices import (
 from microbms.cli.dialogue import ask
 from microbms.cli.groups import grouped
 from microbms.cli.options import Json
+from microbms.cli.output import note, print_json, print_table
 
 if TYPE_CHECKING:
     from microbms.linking.program import Form
+    from microbms.product import Product
 
 Plain = Annotated[
     bool,
@@ -24,9 +26,11 @@ Plain = Annotated[
 ]
 
 
-def _form(plain: bool) -> "Form | None":
+def _form(plain: bool, product: "Product") -> "Form | None":
     from microbms.linking.program import Form
 
+    if plain and product.board.port != "rp2":
+        note(f"warning: --plain is for a Pico, and may not fit the heap of {product.board_name}")
     return Form.PLAIN if plain else None
 
 
@@ -47,7 +51,7 @@ def build(
 
     product = choice.product()
     image = read_image(micropython, product.board.module) if micropython else None
-    files = build(product, out, _form(plain))
+    files = build(product, out, _form(plain, product))
     if image:
         write_files({UF2_NAME: image.joined_with(files)}, out)
     size_kb = sum(map(len, files.values())) / 1000
@@ -84,7 +88,7 @@ def flash(
         bar.update(task, completed=sent, total=total)
 
     try:
-        done = flash(product, port, show, timeout, ask, _form(plain))
+        done = flash(product, port, show, timeout, ask, _form(plain, product))
     finally:
         bar.stop()
     for old, new in done.set_aside.items():
@@ -108,7 +112,6 @@ def unlock(port: UsbPort = None, timeout: UsbTimeout = 10) -> None:
 
 def profiles(as_json: Json = False) -> None:
     """List the shipped profiles."""
-    from microbms.cli.output import print_json, print_table
     from microbms.product import load_product, profile_names
 
     listed = []
