@@ -1,11 +1,10 @@
 """Compiles the device code for one product, and writes it out."""
 
 import struct
-import subprocess
-import tempfile
 from functools import cache
 from itertools import accumulate
 from pathlib import Path
+from subprocess import PIPE
 
 import mpy_cross
 
@@ -55,17 +54,21 @@ def device_files(product: Product, form: Form | None = None) -> dict[str, bytes]
 
 def compiled(product: Product, form: Form) -> tuple[dict[str, bytes], int]:
     """The files, and an estimate of the heap that they take between edits."""
-    files, live_bytes = _compiled(product, form, fit.LEAST_ROOM)
-    room = fit.room_on(product, live_bytes)
-    if form is Form.TIGHT and room != fit.LEAST_ROOM:
-        files = _compiled(product, form, room)[0]
+    blank = link(product, form, None)
+    files = _compiled(blank.with_room(fit.LEAST_ROOM).modules, form)
+    lasting = (files.get(path.removesuffix(".py") + ".mpy", b"") for path in blank.lasting)
+    live_bytes = fit.live_bytes(product, lasting, form is Form.TIGHT)
+    program = blank.with_room(fit.room_on(product, live_bytes))
+    files = _compiled(program.modules, form)
+    if program.pages:
+        pages = [compile_module("page.py", text, _NO_LINE_NUMBERS) for text in program.pages]
+        files[PAGES] = _packed(pages)
     return files, live_bytes
 
 
-def _compiled(product: Product, form: Form, room: fit.Room) -> tuple[dict[str, bytes], int]:
-    program = link(product, form, room)
+def _compiled(modules: dict[str, str], form: Form) -> dict[str, bytes]:
     files = {}
-    for path, text in program.modules.items():
+    for path, text in modules.items():
         stem = path.removesuffix(".py")
         if path in _SCRIPTS:
             files[_SCRIPTS[path]] = text.encode()
@@ -75,11 +78,7 @@ def _compiled(product: Product, form: Form, room: fit.Room) -> tuple[dict[str, b
         else:
             numbered = form is Form.PLAIN
             files[stem + ".mpy"] = compile_module(path, text, () if numbered else _NO_LINE_NUMBERS)
-    if program.pages:
-        pages = [compile_module("page.py", text, _NO_LINE_NUMBERS) for text in program.pages]
-        files[PAGES] = _packed(pages)
-    lasting = (files.get(path.removesuffix(".py") + ".mpy", b"") for path in program.lasting)
-    return files, fit.live_bytes(product, lasting, form is Form.TIGHT)
+    return files
 
 
 def _packed(pages: list[bytes]) -> bytes:
@@ -91,16 +90,11 @@ def _packed(pages: list[bytes]) -> bytes:
 def compile_module(name: str, source: str, options: tuple[str, ...] = ()) -> bytes:
     # Tracebacks then name the module, which is in RAM already, and not its path as well.
     module = module_name(name)
-    with tempfile.TemporaryDirectory() as scratch:
-        source_path, compiled_path = Path(scratch, "module.py"), Path(scratch, "module.mpy")
-        source_path.write_text(source, encoding="utf-8")
-        compiler = mpy_cross.run(
-            *options, "-s", module, "-o", compiled_path, source_path, stderr=subprocess.PIPE
-        )
-        complaint = compiler.communicate()[1].decode()
-        if compiler.returncode:
-            raise UserError(f"{name} does not compile: {' '.join(complaint.split())}")
-        return compiled_path.read_bytes()
+    compiler = mpy_cross.run(*options, "-s", module, "-", stdin=PIPE, stdout=PIPE, stderr=PIPE)
+    code, complaint = compiler.communicate(source.encode())
+    if compiler.returncode:
+        raise UserError(f"{name} does not compile: {' '.join(complaint.decode().split())}")
+    return bytes(code)
 
 
 def write_files(files: dict[str, bytes], folder: Path) -> None:

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator, Mapping
 from itertools import count
 from typing import Any
 
+from microbms.linking.nodes import children, parsed, walk
 from microbms.linking.scopes import bound_in
 
 _OPERATORS: dict[type, Callable[..., float | str]] = {
@@ -29,11 +30,12 @@ _OPERATORS: dict[type, Callable[..., float | str]] = {
 _SMALL_INTEGERS = range(-(1 << 30), 1 << 30)
 # A longer one would be an object in each module that uses it.
 _SHORT_TEXT = 10
+_PINNING = (ast.JoinedStr, ast.Constant, ast.Attribute, ast.ClassDef)
 
 
 def compact(sources: Mapping[str, str]) -> dict[str, str]:
     """Takes and returns all of a board's modules by path, since names cross between them."""
-    program = _Program({path: ast.parse(source) for path, source in sources.items()})
+    program = _Program({path: parsed(source) for path, source in sources.items()})
     return {path: _Rewriter(program, path, source).text() for path, source in sources.items()}
 
 
@@ -43,9 +45,9 @@ class _Program:
     def __init__(self, trees: dict[str, ast.Module]) -> None:
         self.trees = trees
         self._constants: dict[str, dict[str, Any]] = {}
-        nodes = [node for tree in trees.values() for node in ast.walk(tree)]
+        nodes = [node for tree in trees.values() for node in walk(tree)]
         # Positions inside f-strings are unreliable, and a string may reach a name through getattr.
-        self.pinned = {name for node in nodes for name in _pinned_by(node)}
+        self.pinned = {name for n in nodes if type(n) in _PINNING for name in _pinned_by(n)}
         self.keywords = {node.arg for node in nodes if isinstance(node, ast.keyword)}
         self.imported = {node.name for node in nodes if isinstance(node, ast.alias)}
         self.members = self._short_members([n for n in nodes if isinstance(n, ast.ClassDef)])
@@ -76,18 +78,20 @@ class _Program:
             node
             for statement in tree.body
             if isinstance(statement, ast.Assign | ast.AnnAssign)
-            for node in ast.walk(statement)
+            for node in walk(statement)
         )
-        fixed = self.pinned | self.imported | self.constants(path).keys() | _fixed_in(tree)
-        names = sorted(name for name in assigned - fixed if _is_private(name) and name.isupper())
+        free = assigned - self.pinned - self.imported - self.constants(path).keys()
+        tables = {name for name in free if _is_private(name) and name.isupper()}
+        names = sorted(tables and tables - _fixed_in(tree))
         return {name: f"_g{number}" for number, name in enumerate(names)}
 
     def short_parameters(self, function: ast.FunctionDef) -> dict[str, str]:
         if not _is_private(function.name):
             return {}
-        outside = {getattr(n, "id", "") for d in function.args.defaults for n in ast.walk(d)}
-        fixed = self.pinned | self.keywords | _fixed_in(function) | outside | {"self"}
-        names = [each.arg for each in function.args.args if each.arg not in fixed]
+        outside = {getattr(n, "id", "") for d in function.args.defaults for n in walk(d)}
+        free = {each.arg for each in function.args.args} - self.pinned - self.keywords - {"self"}
+        free = free and free - outside - _fixed_in(function)
+        names = [each.arg for each in function.args.args if each.arg in free]
         return dict(zip(names, _short_names(), strict=False))
 
     def _short_members(self, classes: list[ast.ClassDef]) -> dict[str, str]:
@@ -131,22 +135,22 @@ def _on_self(node: ast.Attribute) -> bool:
 
 
 def _members_of(node: ast.ClassDef) -> set[str]:
-    names = {n.attr for n in ast.walk(node) if isinstance(n, ast.Attribute) and _on_self(n)}
+    names = {n.attr for n in walk(node) if isinstance(n, ast.Attribute) and _on_self(n)}
     names |= {n.name for n in node.body if isinstance(n, ast.FunctionDef)}
     return set(filter(_is_private, names))
 
 
 def _fixed_in(tree: ast.AST) -> set[str]:
     """Names that stand somewhere in it other than as a variable or a parameter."""
-    nodes = list(ast.walk(tree))
-    declared = {name for n in nodes if isinstance(n, ast.Global | ast.Nonlocal) for name in n.names}
-    return declared | bound_in(n for n in nodes if not isinstance(n, ast.Name | ast.arg))
+    nodes = [node for node in walk(tree) if type(node) not in (ast.Name, ast.arg)]
+    shared = [node for node in nodes if type(node) is ast.Global or type(node) is ast.Nonlocal]
+    return bound_in(nodes).union(*(node.names for node in shared))
 
 
 def _pinned_by(node: ast.AST) -> Iterator[str]:
     match node:
         case ast.JoinedStr():
-            for inner in ast.walk(node):
+            for inner in walk(node):
                 yield getattr(inner, "id", None) or getattr(inner, "attr", "")
         case ast.Constant(value=str(text)) if _is_private(text):
             yield text
@@ -157,7 +161,7 @@ def _pinned_by(node: ast.AST) -> Iterator[str]:
                 if isinstance(statement, ast.Assign | ast.AnnAssign):
                     yield from (
                         n.id
-                        for n in ast.walk(statement)
+                        for n in walk(statement)
                         if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)
                     )
 
@@ -237,7 +241,7 @@ class _Rewriter:
     def _visit(self, node: ast.AST) -> None:
         members = self._program.members
         match node:
-            case ast.JoinedStr():
+            case ast.Constant() | ast.JoinedStr():
                 return
             case ast.Name(id=name, ctx=ast.Load()) if name in self._constants:
                 self._replace(node, f"({self._constants[name]!r})")
@@ -254,7 +258,7 @@ class _Rewriter:
                         self._rename(
                             self._span(method)[0] + len("def "), method.name, members[method.name]
                         )
-        for child in ast.iter_child_nodes(node):
+        for child in children(node):
             self._visit(child)
 
     def _visit_function(self, node: ast.FunctionDef) -> None:

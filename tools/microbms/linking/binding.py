@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
+from microbms.linking.nodes import walk
 from microbms.linking.scopes import bound_in, top_level
 from microbms.linking.symbols import Definition, global_in, reference
 
@@ -66,7 +67,7 @@ class Binder:
             if self._is_open(each, name)
         }
         for code, owner in self._code:
-            nodes = list(ast.walk(code))
+            nodes = list(walk(code))
             calls = {id(node.func): node for node in nodes if isinstance(node, ast.Call)}
             for node in nodes:
                 if isinstance(node, ast.Attribute):
@@ -119,7 +120,7 @@ def _call_directly(call: ast.Call, receiver: ast.expr, symbol: str) -> None:
 
 def _set_or_quoted_in(tree: ast.AST) -> Iterator[str]:
     """An attribute can hide a method, and a string can reach one through `getattr`."""
-    for node in ast.walk(tree):
+    for node in walk(tree):
         match node:
             case ast.Attribute(attr=name, ctx=ast.Store()) if not _is_shortened(name):
                 yield name
@@ -129,7 +130,7 @@ def _set_or_quoted_in(tree: ast.AST) -> Iterator[str]:
 
 def _offered_or_asked_by(tree: ast.Module) -> Iterator[str]:
     """A module that is not linked has objects of its own, and its calls are left as they are."""
-    for node in ast.walk(tree):
+    for node in walk(tree):
         name = getattr(node, "attr", None) or _name_of(node)
         if name and not _is_shortened(name):
             yield name

@@ -4,11 +4,14 @@ It errs on one side only: `x.update` is taken for every method of that name.
 """
 
 import ast
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
+from fnmatch import translate
+from functools import cache
 
+from microbms.linking.nodes import walk
 from microbms.linking.scopes import bound_in, top_level
 
 # Called by MicroPython itself, like the methods with two underscores.
@@ -24,8 +27,16 @@ class Function:
 
     def matches(self, patterns: Iterable[str]) -> bool:
         """A pattern is for `path:Class.method`, or `path:.function`."""
-        label = f"{self.path}:{self.owner}.{self.node.name}"
-        return any(fnmatchcase(label, pattern) for pattern in patterns)
+        return fits(f"{self.path}:{self.owner}.{self.node.name}", patterns)
+
+
+def fits(label: str, patterns: Iterable[str]) -> bool:
+    return bool(_any_of(tuple(patterns)).match(label))
+
+
+@cache
+def _any_of(patterns: tuple[str, ...]) -> re.Pattern[str]:
+    return re.compile("|".join(map(translate, patterns)) or "(?!)")
 
 
 class CallGraph:
@@ -62,8 +73,8 @@ class CallGraph:
         """Their callbacks, generators and special methods, which may be run from anywhere."""
         resident = set(paths)
         for path, tree in self._trees.items():
-            called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
             for owner, nodes in _scopes(tree):
+                called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
                 for node in nodes:
                     if isinstance(node, ast.Attribute | ast.Name) and id(node) not in called:
                         yield from (f for f in self._meant_by(node, owner) if f.path in resident)
@@ -72,7 +83,7 @@ class CallGraph:
         for function in self.functions:
             name = function.node.name
             special = name in _CALLED_FROM_C or (name.startswith("__") and name != "__init__")
-            resumed = any(isinstance(node, ast.Yield) for node in ast.walk(function.node))
+            resumed = any(isinstance(node, ast.Yield) for node in walk(function.node))
             if function.path in resident and (special or resumed or function.node.decorator_list):
                 yield function
 
@@ -94,7 +105,7 @@ class CallGraph:
         self, body: Iterable[ast.AST], owner: str, variables: Collection[str] = ()
     ) -> Iterator[Function]:
         for statement in body:
-            for node in ast.walk(statement):
+            for node in walk(statement):
                 if isinstance(node, ast.Name) and node.id in variables:
                     continue
                 if isinstance(node, ast.Attribute | ast.Name):
@@ -105,9 +116,9 @@ class CallGraph:
 
     def _meant_by(self, node: ast.Attribute | ast.Name, owner: str) -> list[Function]:
         name = _last_name(node)
-        if name == "__init__" or not isinstance(node.ctx, ast.Load):
+        candidates = self._by_name.get(name)
+        if not candidates or name == "__init__" or not isinstance(node.ctx, ast.Load):
             return []
-        candidates = self._by_name.get(name, [])
         match node:
             case ast.Name():
                 return [f for f in candidates if not f.owner]
@@ -151,7 +162,7 @@ def _functions_of(path: str, tree: ast.Module) -> Iterator[Function]:
             )
 
 
-def _scopes(tree: ast.Module) -> Iterator[tuple[str, Iterator[ast.AST]]]:
+def _scopes(tree: ast.Module) -> Iterator[tuple[str, list[ast.AST]]]:
     """Every node of a module, with the class that it stands in."""
     for node in tree.body:
-        yield node.name if isinstance(node, ast.ClassDef) else "", ast.walk(node)
+        yield node.name if isinstance(node, ast.ClassDef) else "", walk(node)

@@ -3,11 +3,11 @@
 import ast
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from itertools import chain, groupby
 
 from microbms.linking.binding import Binder
-from microbms.linking.calls import CallGraph, labels_in
+from microbms.linking.calls import CallGraph, fits, labels_in
+from microbms.linking.nodes import parsed, walk
 from microbms.linking.scopes import module_name
 from microbms.linking.symbols import Definition, LinkError, Symbols, global_in, reference
 
@@ -58,14 +58,14 @@ class Layout:
         self._policy = policy
         self.defining = {name: d for d in symbols.definitions for name in d.names}
         self.stage = self._stages(roots)
-        trees = {path: ast.parse(text) for path, text in sources.items()}
+        trees = {path: parsed(text) for path, text in sources.items()}
         self._follow_calls(CallGraph(trees))
         self._groups = {
             (path, line): number
             for path, tree in trees.items()
             for line, label in labels_in(path, tree)
             for number, group in enumerate(policy.together)
-            if any(fnmatchcase(label, pattern) for pattern in group)
+            if fits(label, group)
         }
         # The class that each paged method was taken from.
         self._moved: dict[Definition, Definition] = {}
@@ -185,11 +185,12 @@ class Layout:
                 continue
             room = 0
             for definition in alike:
-                if size_of(definition.node) > room:
+                size = size_of(definition.node)
+                if size > room:
                     pages.append([])
                     room = self._policy.page_bytes
                 pages[-1].append(definition)
-                room -= size_of(definition.node)
+                room -= size
         return pages
 
     def _kind(self, definition: Definition) -> tuple[int, bool, int, str]:
@@ -208,19 +209,23 @@ class Layout:
 
 def size_of(node: ast.AST) -> int:
     """Roughly its bytes in RAM: one for each node, and an object for each long string."""
-    values = [getattr(inner, "value", None) for inner in ast.walk(node)]
-    return sum(24 + len(v) if isinstance(v, str | bytes) else 1 for v in values)
+    size = 0
+    for inner in walk(node):
+        value = getattr(inner, "value", None)
+        size += 24 + len(value) if isinstance(value, str | bytes) else 1
+        size += hasattr(inner, "ctx") + hasattr(inner, "op") + len(getattr(inner, "ops", ()))
+    return size
 
 
 def _spell_out_super(method: ast.FunctionDef, owner: str) -> None:
-    for call in ast.walk(method):
+    for call in walk(method):
         match call:
             case ast.Call(func=ast.Name(id="super"), args=[]):
                 call.args = [reference(owner, ast.Load()), ast.Name("self", ast.Load())]
 
 
 def _makes_closures(function: ast.FunctionDef) -> bool:
-    inner = [node for statement in function.body for node in ast.walk(statement)]
+    inner = [node for statement in function.body for node in walk(statement)]
     sort_keys = [n.value for n in inner if isinstance(n, ast.keyword) and n.arg == "key"]
     return any(isinstance(n, ast.Lambda | ast.FunctionDef) and n not in sort_keys for n in inner)
 
@@ -233,6 +238,4 @@ def _is_empty(value: ast.AST | None) -> bool:
 
 
 def _is_literal(value: ast.AST | None) -> bool:
-    return value is not None and not any(
-        isinstance(n, ast.Call | ast.List) for n in ast.walk(value)
-    )
+    return value is not None and not any(isinstance(n, ast.Call | ast.List) for n in walk(value))

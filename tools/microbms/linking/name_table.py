@@ -9,6 +9,7 @@ import keyword
 from collections import Counter
 from collections.abc import Iterator
 
+from microbms.linking.nodes import walk
 from microbms.linking.scopes import bound_in
 
 
@@ -17,17 +18,18 @@ def with_names_first(source: str, paged: str = "") -> str:
 
     The words in the source `paged` become names too.
     """
-    functions = [n for n in ast.walk(ast.parse(source)) if isinstance(n, ast.FunctionDef)]
+    tree = ast.parse(source)
+    functions = [n for n in walk(tree) if isinstance(n, ast.FunctionDef)]
     uses = Counter(name for function in functions for name in _names_in(function))
     names = [name for name, _ in uses.most_common()]
-    names += sorted(set(_words_in(ast.parse(source + paged))).difference(names))
+    names += sorted({*_words_in(tree), *_words_in(ast.parse(paged))}.difference(names))
     return f"if not __name__: {'; '.join(f'__name__.{name}' for name in names) or 'pass'}\n{source}"
 
 
 def _names_in(function: ast.FunctionDef) -> Iterator[str]:
-    variables = bound_in(ast.walk(function), but=function)
+    variables = bound_in(walk(function), but=function)
     yield function.name
-    for node in ast.walk(function):
+    for node in walk(function):
         match node:
             case ast.Attribute(attr=name) | ast.arg(arg=name) | ast.keyword(arg=str(name)):
                 yield name
@@ -36,7 +38,7 @@ def _names_in(function: ast.FunctionDef) -> Iterator[str]:
 
 
 def _words_in(tree: ast.Module) -> Iterator[str]:
-    for node in ast.walk(tree):
+    for node in walk(tree):
         match node:
             case ast.Constant(value=str(text)) if text.isidentifier() and text.isascii():
                 if not keyword.iskeyword(text):

@@ -1,6 +1,7 @@
 """From a product to the text of each module that its board gets."""
 
 import ast
+import gc
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from microbms.linking.board_file import flattened
 from microbms.linking.contents import idle_on, sources_for
 from microbms.linking.layout import Layout
 from microbms.linking.name_table import with_names_first
+from microbms.linking.nodes import walk
 from microbms.linking.renaming import shortened
 from microbms.linking.scopes import imported_by, module_name
 from microbms.linking.symbols import Symbols
@@ -25,6 +27,8 @@ MAIN = "boards/main.py"
 _ENTRY = "boards/common/start.py"
 _FACTORY = "factory.py"
 _ROOM = "boards/common/room.py"
+# Texts, so that compacting writes them out where they are used, and fails if it must calculate.
+_BLANK_CHANGES, _BLANK_RESERVE = repr("\0changes"), repr("\0reserve")
 _LIMITS = "firmware/limits.py"
 _PORTS = "boards/common/ports.py"
 # These run before the rest, or are machine code.
@@ -70,9 +74,31 @@ class Program:
     # The modules that this board may keep loaded, links apart. The plain form does not say.
     lasting: list[str] = field(default_factory=list)
 
+    def with_room(self, room: Room) -> "Program":
+        """Fills in what a link without a room has left blank."""
 
-def link(product: Product, form: Form, room: Room = LEAST_ROOM) -> Program:
-    """Only the tight form heeds `room`."""
+        def filled(text: str) -> str:
+            text = text.replace(_BLANK_CHANGES, str(room.most_changes))
+            return text.replace(_BLANK_RESERVE, str(room.reserve_bytes))
+
+        modules = {path: filled(text) for path, text in self.modules.items()}
+        return Program(modules, [*map(filled, self.pages)], self.lasting)
+
+
+def link(product: Product, form: Form, room: Room | None = LEAST_ROOM) -> Program:
+    """Only the tight form heeds `room`. It depends on the program's size, so it can come later."""
+    # The trees are so many objects that the collector would take a fifth of the time.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        program = _link(product, form)
+    finally:
+        if collecting:
+            gc.enable()
+    return program.with_room(room) if room else program
+
+
+def _link(product: Product, form: Form) -> Program:
     board = product.board
     sources = sources_for(board) | device.board_sources(product.board_name)
     sources[_FACTORY] = product.factory_source()
@@ -84,7 +110,7 @@ def link(product: Product, form: Form, room: Room = LEAST_ROOM) -> Program:
     sources[_PORTS] = f"from {PACKAGE} import {board.port} as port\n"
     idle = idle_on(board)
     if form is Form.TIGHT:
-        sources |= _for_small_heap(product, room)
+        sources |= _for_small_heap(product)
         idle += () if _may_sleep(product) else _SLEEPING
     used = {path: text for path, text in sources.items() if not path.startswith(idle)}
     texts = compact(used if form is Form.TIGHT else sources)
@@ -126,7 +152,7 @@ def _may_sleep(product: Product) -> bool:
     return bool(wakes) or any(product.settings[name] for name in _WAYS_TO_SLEEP)
 
 
-def _for_small_heap(product: Product, room: Room) -> dict[str, str]:
+def _for_small_heap(product: Product) -> dict[str, str]:
     """In the packed table, the product's own settings take no RAM.
 
     Sleep takes so much that it has to be chosen here, where the fit is checked.
@@ -139,8 +165,7 @@ def _for_small_heap(product: Product, room: Room) -> dict[str, str]:
     unpacked = re.compile(r"^SETTINGS = .*?^NAMES = [^\n]*", re.MULTILINE | re.DOTALL)
     return {
         _FACTORY: unpacked.sub(lambda _: packed, product.factory_source()),
-        _ROOM: f"SMALL = 1\nMOST_CHANGES = {room.most_changes}\n"
-        f"RESERVE_BYTES = {room.reserve_bytes}\n",
+        _ROOM: f"SMALL = 1\nMOST_CHANGES = {_BLANK_CHANGES}\nRESERVE_BYTES = {_BLANK_RESERVE}\n",
     }
 
 
@@ -183,7 +208,7 @@ def _linked(
 
 def _wanted_by(tree: ast.Module, symbols: Symbols) -> list[str]:
     """The globals that a module which is not linked imports."""
-    imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+    imports = [node for node in walk(tree) if isinstance(node, ast.ImportFrom)]
     return [
         symbols.own[str(node.module)].get(alias.name, "")
         for node in imports

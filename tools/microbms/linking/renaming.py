@@ -21,6 +21,7 @@ from string import ascii_letters
 from typing import TypeGuard
 
 from microbms import standin
+from microbms.linking.nodes import parsed, walk
 from microbms.linking.scopes import bound_in, top_level
 
 _CALLED_BY_MICROPYTHON = ("self", "mount", "umount", "ptr8", "ptr16", "ptr32", "uint")
@@ -46,8 +47,8 @@ def shortened(
     """
     trees = {path: ast.parse(text) for path, text in modules.items()}
     paged = {str(number): ast.parse(text) for number, text in enumerate(pages)}
-    nodes = [node for tree in (trees | paged).values() for node in ast.walk(tree)]
-    classes = list(_members_by_class(map(ast.parse, unlinked)))
+    nodes = [node for tree in (trees | paged).values() for node in walk(tree)]
+    classes = list(_members_by_class(map(parsed, unlinked)))
     # An attribute that is set from outside may become any object's.
     strays = {n.attr for n in nodes if _is_stored_attribute(n) and not _is_self(n.value)}
     scopes = [*(members | strays for members in classes), *_scopes(nodes)]
@@ -63,16 +64,17 @@ def shortened(
 
 
 def names_in(tree: ast.AST) -> Iterator[str]:
-    for node in ast.walk(tree):
-        yield from filter(None, (getattr(node, field) for field in _FIELDS.get(type(node), ())))
+    fields = _FIELDS.get
+    return filter(None, [getattr(n, field) for n in walk(tree) for field in fields(type(n), ())])
 
 
 def rename(tree: ast.AST, new: Mapping[str, str]) -> None:
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Global | ast.Nonlocal):
+    for node in walk(tree):
+        if type(node) is ast.Global or type(node) is ast.Nonlocal:
             node.names = [new.get(name, name) for name in node.names]
         for field in _FIELDS.get(type(node), ()):
-            setattr(node, field, new.get(getattr(node, field), getattr(node, field)))
+            if getattr(node, field) in new:
+                setattr(node, field, new[getattr(node, field)])
 
 
 def _share_out(
@@ -92,11 +94,11 @@ def _share_out(
 
 def _members_by_class(trees: Iterable[ast.Module]) -> Iterator[set[str]]:
     """All that an object of each class has, inherited or not."""
-    classes = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
+    classes = [node for tree in trees for node in walk(tree) if isinstance(node, ast.ClassDef)]
 
     def members(node: ast.ClassDef) -> set[str]:
         bases = {base.id for base in node.bases if isinstance(base, ast.Name)} - {node.name}
-        own = {n.attr for n in ast.walk(node) if isinstance(n, ast.Attribute) and _is_self(n.value)}
+        own = {n.attr for n in walk(node) if isinstance(n, ast.Attribute) and _is_self(n.value)}
         inherited = (members(other) for other in classes if other.name in bases)
         return own.union(bound_in(top_level(node)), *inherited)
 
@@ -107,14 +109,14 @@ def _scopes(nodes: Iterable[ast.AST]) -> Iterator[set[str]]:
     """The variables that one function, or the statements of one module or class, can see."""
     for node in filter(_is_scope, nodes):
         is_function = isinstance(node, ast.FunctionDef | ast.Lambda)
-        inner = list(ast.walk(node) if is_function else top_level(node))
+        inner = list(walk(node) if is_function else top_level(node))
         if not is_function:
-            inner += (n for top in inner.copy() if isinstance(top, ast.expr) for n in ast.walk(top))
+            inner += (n for top in inner.copy() if isinstance(top, ast.expr) for n in walk(top))
         yield bound_in(inner, but=node) | {n.id for n in inner if isinstance(n, ast.Name)}
 
 
 def _is_scope(node: ast.AST) -> bool:
-    return isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef | ast.Lambda)
+    return type(node) in (ast.Module, ast.ClassDef, ast.FunctionDef, ast.Lambda)
 
 
 def _is_self(node: ast.AST) -> bool:
@@ -149,7 +151,7 @@ def native_names() -> frozenset[str]:
     holders = [builtins, *kinds, io.BytesIO, array.array, hashlib.sha256(), json, math, struct]
     names = {*_CALLED_BY_MICROPYTHON, *(name for holder in holders for name in dir(holder))}
     for path in Path(standin.__file__).parent.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        for node in walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Attribute | ast.FunctionDef | ast.arg):
                 names.add(getattr(node, _FIELDS[type(node)][0]))
     return frozenset(names)

@@ -3,6 +3,11 @@
 import ast
 from collections.abc import Iterable, Iterator
 
+from microbms.linking.nodes import walk
+
+_INNER_SCOPES = (ast.FunctionDef, ast.ClassDef, ast.Lambda, ast.comprehension)
+_BINDING = {ast.arg, ast.FunctionDef, ast.ClassDef, ast.ExceptHandler, ast.alias}
+
 
 def module_name(path: str) -> str:
     return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
@@ -10,25 +15,28 @@ def module_name(path: str) -> str:
 
 def top_level(node: ast.AST) -> Iterator[ast.AST]:
     """The nodes of a module or a class, without what is inside its functions and classes."""
-    inner_scopes = (ast.FunctionDef, ast.ClassDef, ast.Lambda, ast.comprehension)
-    for child in ast.iter_child_nodes(node):
-        yield child
-        if not isinstance(child, inner_scopes):
-            yield from top_level(child)
+    return iter(walk(node, _INNER_SCOPES)[1:])
 
 
 def bound_in(nodes: Iterable[ast.AST], but: ast.AST | None = None) -> set[str]:
-    names = set()
+    return set(each_bound_in(nodes, but))
+
+
+def each_bound_in(nodes: Iterable[ast.AST], but: ast.AST | None = None) -> list[str]:
+    """A name is listed as often as it is given a value."""
+    names = []
     for node in nodes:
-        match node:
-            case ast.Name(id=name, ctx=ast.Store()) | ast.arg(arg=name):
-                names.add(name)
-            case ast.FunctionDef(name=name) | ast.ClassDef(name=name) if node is not but:
-                names.add(name)
-            case ast.ExceptHandler(name=str(name)):
-                names.add(name)
-            case ast.alias(name=name, asname=alias):
-                names.add(alias or name.partition(".")[0])
+        if type(node) is ast.Name:
+            if type(node.ctx) is ast.Store:
+                names.append(node.id)
+        elif type(node) in _BINDING:
+            match node:
+                case ast.arg(arg=name) | ast.ExceptHandler(name=str(name)):
+                    names.append(name)
+                case ast.FunctionDef(name=name) | ast.ClassDef(name=name) if node is not but:
+                    names.append(name)
+                case ast.alias(name=name, asname=alias):
+                    names.append(alias or name.partition(".")[0])
     return names
 
 

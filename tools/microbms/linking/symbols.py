@@ -8,7 +8,8 @@ from itertools import count
 
 from microbms import device
 from microbms.errors import UserError
-from microbms.linking.scopes import bound_in, module_name, top_level
+from microbms.linking.nodes import QuickVisits, walk
+from microbms.linking.scopes import bound_in, each_bound_in, module_name, top_level
 
 _DEFINING = (ast.Assign, ast.AnnAssign, ast.FunctionDef, ast.ClassDef)
 
@@ -27,7 +28,8 @@ class Definition:
     names: list[str] = field(default_factory=list)
 
     def uses(self) -> set[str]:
-        return {name for node in ast.walk(self.node) if (name := global_in(node))}
+        variables = [node for node in walk(self.node) if type(node) is ast.Name]
+        return set(filter(None, map(global_in, variables)))
 
 
 def global_in(node: ast.AST) -> str | None:
@@ -157,11 +159,11 @@ def _inner_names(tree: ast.Module) -> Iterator[str]:
     """Every name that could hide a global."""
     for node in top_level(tree):
         if isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Lambda | ast.comprehension):
-            inner = (n for n in ast.walk(node) if not isinstance(n, ast.alias))
+            inner = (n for n in walk(node) if not isinstance(n, ast.alias))
             yield from bound_in(inner, but=node)
 
 
-class _Resolver(ast.NodeTransformer):
+class _Resolver(QuickVisits, ast.NodeTransformer):
     def __init__(self, symbols: Symbols, module: str) -> None:
         self._symbols = symbols
         self._module = module
@@ -191,7 +193,7 @@ class _Resolver(ast.NodeTransformer):
         return self._in_own_scope(node, list(top_level(node)))
 
     def visit_ListComp(self, node: ast.ListComp) -> ast.AST:
-        return self._in_own_scope(node, [n for g in node.generators for n in ast.walk(g.target)])
+        return self._in_own_scope(node, [n for g in node.generators for n in walk(g.target)])
 
     visit_SetComp = visit_DictComp = visit_GeneratorExp = visit_ListComp  # type: ignore[assignment]  # noqa: N815
 
@@ -246,10 +248,10 @@ class _Resolver(ast.NodeTransformer):
 
     def _in_own_scope(self, node: ast.AST, nodes: list[ast.AST]) -> ast.AST:
         outer = self._locals, self._imported, self._rebound
-        bindings = Counter(name for each in nodes for name in bound_in([each]))
+        bindings = Counter(each_bound_in(nodes))
         self._rebound = {name for name, times in bindings.items() if times > 1}
         shared = {n for g in nodes if isinstance(g, ast.Global | ast.Nonlocal) for n in g.names}
-        inner = bound_in(nodes) - shared
+        inner = bindings.keys() - shared
         self._locals = self._locals | inner
         self._imported = {k: v for k, v in self._imported.items() if k not in inner}
         self._depth += 1

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 from microbms import device
 from microbms.linking.layout import EARLY, LATER, Layout
+from microbms.linking.nodes import QuickVisits, parsed, walk
 from microbms.linking.renaming import names_in, rename
 from microbms.linking.symbols import Definition, Module, Symbols, global_in
 
@@ -58,6 +59,8 @@ class Writer:
 
     def _with_known_names(self, page: str) -> str:
         """No other page knows its made-up names, so it takes some that are in RAM already."""
+        if set(_MADE_UP.findall(page)) <= self._homes.keys():
+            return page
         tree = ast.parse(page)
         used = set(filter(_MADE_UP.fullmatch, names_in(tree)))
         spare = [name for name in self._homes if _MADE_UP.fullmatch(name) and name not in used]
@@ -67,7 +70,7 @@ class Writer:
     def redirected(self, source: str) -> str:
         """A module that is not linked, with its imports pointed to where things are now."""
         lines = source.split("\n")
-        for node in ast.walk(ast.parse(source)):
+        for node in walk(parsed(source)):
             if isinstance(node, ast.ImportFrom) and self._symbols.is_linked(node.module):
                 text = "; ".join(self._import_of(node, alias) for alias in node.names)
                 blank_lines = [""] * ((node.end_lineno or 0) - node.lineno)
@@ -131,7 +134,7 @@ class Writer:
         if isinstance(node, ast.FunctionDef) and definition.names[0] in self._numbers:
             # An optional module must not be loaded for the sake of a neighbour.
             optional = sorted(filter(_is_optional, needed))
-            node.body[:0] = ast.parse("\n".join(optional)).body
+            node.body[:0] = [ast.parse(line).body[0] for line in optional]
             needed.difference_update(optional)
         references = _References(self._homes, self._numbers, beside, self._symbols)
         text = ast.unparse(references.visit(node))
@@ -156,7 +159,7 @@ class Writer:
 
 def with_own_built_ins(source: str) -> str:
     """Makes globals of those that a module calls, which spares a search of all the built-ins."""
-    calls = [node.func for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call)]
+    calls = [node.func for node in walk(ast.parse(source)) if isinstance(node, ast.Call)]
     names = sorted({call.id for call in calls if isinstance(call, ast.Name)} & set(dir(builtins)))
     # The compiler treats these two apart.
     return source + "".join(f"\n{n} = {n}" for n in names if n not in ("range", "super")) + "\n"
@@ -174,8 +177,8 @@ def _exports(definition: Definition) -> list[str]:
 
 def _read_later(definition: Definition) -> set[str | None]:
     deferred = (ast.FunctionDef, ast.Lambda, ast.GeneratorExp)
-    functions = [node for node in ast.walk(definition.node) if isinstance(node, deferred)]
-    return {global_in(node) for function in functions for node in ast.walk(function)}
+    functions = [node for node in walk(definition.node) if isinstance(node, deferred)]
+    return {global_in(node) for function in functions for node in walk(function)}
 
 
 def _expression(text: str) -> ast.expr:
@@ -197,7 +200,7 @@ def _joined(imports: Iterable[str]) -> list[str]:
     return [f"{start}import {', '.join(listed)}" for start, listed in names.items()]
 
 
-class _References(ast.NodeTransformer):
+class _References(QuickVisits, ast.NodeTransformer):
     """A variable is reached through its module, and what is paged through the loader."""
 
     def __init__(
@@ -218,5 +221,5 @@ class _References(ast.NodeTransformer):
         if name in self._variables and self._in_function:
             return ast.Attribute(_expression("_" + self._homes[name]), name, node.ctx)
         if name in self._numbers and name not in self._own:
-            return _expression(f"_load({self._numbers[name]})")
+            return ast.Call(ast.Name("_load", ast.Load()), [ast.Constant(self._numbers[name])], [])
         return node
