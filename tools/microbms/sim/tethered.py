@@ -120,10 +120,17 @@ class _Link:
         self._handles: dict[object, int] = {}
         self._lent: dict[int, _Lent] = {}
         self._on_wait = on_wait
+        # How each reading is taken, and the value that the board has of it.
+        self._readings: dict[int, Callable[[], int]] = {}
+        self._told: dict[int, int] = {}
+        # Those that count a UART's bytes.
+        self._counts: list[int] = []
+        self._disturbed = False
         self._services: dict[str, Callable[..., Any]] = {
             "get": getattr,
-            "call": self._call_here,
-            "item": operator.getitem,
+            "call": lambda target, keywords, *arguments: target(*arguments, **keywords),
+            "follow": self._follow,
+            "wait": self._wait,
             "set_item": operator.setitem,
         }
 
@@ -131,6 +138,7 @@ class _Link:
         self._services |= services
 
     def call(self, *call: object) -> Any:
+        self._disturbed = True
         self._send("call", call)
         return self.serve()
 
@@ -151,15 +159,28 @@ class _Link:
             raise RuntimeError(f"MicroPython stopped:\n{line}{self._output.read()}")
         return self._unpacked(json.loads(line)[1])
 
-    def _call_here(self, target: Any, keywords: dict[str, object], *arguments: object) -> object:
-        result = target(*arguments, **keywords)
-        if getattr(target, "__name__", "") != "ipoll":
-            return result
+    def _follow(self, target: Any, key: int) -> None:
+        self._readings[key] = target if callable(target) else partial(target.__getitem__, key)
+        if getattr(target, "__name__", "") == "any":
+            self._counts.append(key)
+
+    def _wait(self, poller: Any, timeout_ms: int, ask: Callable[[], bool], ready: bool) -> None:
+        self._ask_streams, self._ready, self._disturbed = ask, ready, False
+        poller.register(self, 1)
+        poller.ipoll(timeout_ms)
         self._on_wait()
-        return None
+
+    def ioctl(self, request: int, events: int) -> bool:
+        """Only an interrupt handler, or a byte, can have made one of the board's streams ready."""
+        if self._disturbed or any(self._told[key] != self._readings[key]() for key in self._counts):
+            self._ready, self._disturbed = self._ask_streams(), False
+        return self._ready
 
     def _send(self, kind: str, content: object, buffers: Sequence[object] = ()) -> None:
-        self._input.write(json.dumps([kind, self._packed(content), buffers]) + "\n")
+        now = {key: read() for key, read in self._readings.items()}
+        news, self._told = sorted(now.items() - self._told.items()), now
+        message = json.dumps([kind, self._packed(content), buffers, news])
+        self._input.write(f"{len(message):05}{message}")
         self._input.flush()
 
     def _packed(self, value: object) -> object:

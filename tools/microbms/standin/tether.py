@@ -1,7 +1,8 @@
 """Runs under real MicroPython: starts `main.py`, and passes what it asks of hardware to the host.
 
-A message is a line of JSON: a call (object, name, arguments, keywords), or its result. Calls go
-both ways, since the host runs the interrupt handlers and polls the firmware's streams.
+A message is JSON: a call (object, name, arguments, keywords), or its result. Calls go both ways,
+since the host runs the interrupt handlers and polls the firmware's streams. The board ends each
+with a line break, and the host begins each with its length.
 """
 
 import binascii
@@ -18,11 +19,17 @@ if TYPE_CHECKING:
     from typing import Any
 
 _TICKS_PERIOD = 1 << 30
+_LENGTH_DIGITS = 5
+_POLL_REQUEST = 3
 _gc: "Any" = gc
 _sys: "Any" = sys
 _import = __import__
+_input = sys.stdin.buffer
 # What the host has a handle on.
 _lent: "list[Any]" = []
+# The clock, what a UART holds and its status are read all the time, and change only while the host
+# runs. So once one has been asked for, the host tells of its changes unasked.
+_readings: "dict[int, int]" = {}
 
 
 class Remote:
@@ -35,10 +42,16 @@ class Remote:
         return Remote(self.handle, name) if name.islower() else _ask(self, "get", name)
 
     def __call__(self, *arguments: object, **keywords: object) -> "Any":
+        if self.member in ("ticks_ms", "any") and not arguments:
+            if self.handle not in _readings:
+                _ask(self, "follow", self.handle)
+            return _readings[self.handle]
         return _ask(self, "call", keywords, *arguments)
 
     def __getitem__(self, key: int) -> "Any":
-        return _ask(self, "item", key)
+        if key not in _readings:
+            _ask(self, "follow", key)
+        return _readings[key]
 
     def __setitem__(self, key: int, value: int) -> None:
         _ask(self, "set_item", key, value)
@@ -48,6 +61,28 @@ class Time(Remote):
     @staticmethod
     def ticks_diff(end: int, start: int) -> int:
         return (end - start + _TICKS_PERIOD // 2) % _TICKS_PERIOD - _TICKS_PERIOD // 2
+
+
+class Select(Remote):
+    def poll(self) -> "Poll":
+        return Poll(Remote(self.handle, "poll")())
+
+
+class Poll:
+    """To the host all streams are one, which it calls to learn whether any is ready."""
+
+    def __init__(self, remote: Remote) -> None:
+        self._remote = remote
+        self._events: dict[Any, int] = {}
+
+    def register(self, stream: object, events: int) -> None:
+        self._events[stream] = events
+
+    def __call__(self) -> bool:
+        return any(each.ioctl(_POLL_REQUEST, self._events[each]) for each in self._events)
+
+    def ipoll(self, timeout_ms: int) -> None:
+        _ask(self._remote, "wait", timeout_ms, self, self())
 
 
 class Gc:
@@ -87,9 +122,10 @@ def _ask(*call: object) -> "Any":
 
 
 def _exchange(call: "tuple[Any, ...]") -> "Any":
-    print(json.dumps(["call", _packed(call)]))
+    sys.stdout.write(json.dumps(["call", _packed(call)]) + "\n")
     while True:
-        kind, content, buffers = json.loads(sys.stdin.readline())
+        kind, content, buffers, news = json.loads(_input.read(int(_input.read(_LENGTH_DIGITS))))
+        _readings.update(news)
         for place, text in buffers:
             call[place][:] = binascii.unhexlify(text)
         if kind == "result":
@@ -98,7 +134,7 @@ def _exchange(call: "tuple[Any, ...]") -> "Any":
             raise OSError(content)
         target, name, *arguments = _unpacked(content)
         result = (getattr(target, name) if name else target)(*arguments)
-        print(json.dumps(["result", _packed(result)]))
+        sys.stdout.write(json.dumps(["result", _packed(result)]) + "\n")
 
 
 def _packed(value: "Any") -> object:
@@ -153,7 +189,7 @@ def _prepare() -> "tuple[int, list[str]]":
     mount_point, heap_bytes, width_percent, scripts, given = job
     modules["gc"] = Gc(width_percent)
     for name, module in given:
-        modules[name] = Time(module.handle) if name == "time" else module
+        modules[name] = {"time": Time, "select": Select}.get(name, Remote)(module.handle)
     modules["os"] = Os()
     builtins.__import__ = _counted_import  # type: ignore[assignment]
     files = vfs.VfsPosix(os.getcwd())
