@@ -16,6 +16,8 @@ _CURRENT_SETTLES_MS = 600
 _SLEEPING_CYCLE_MS = 500
 # The slowest front end's time to stop bleeding, and to give a sample after that.
 _UNBLED_MS = 1600
+# More than bleeding moves a cell's reading.
+_WORSENING_MV = 50
 # A cycle's time is taken at its start, and the switch opens at its end.
 _OPENING_MS = 40
 
@@ -152,6 +154,7 @@ class VoltageGuard(LevelGuard):
         super().configure(limit, settings, readings)
         # No current lasts that is this large. It is what an open sense line reads as.
         self._implausible_ma: int = settings["short_circuit_ma"]
+        self._worst_mv = _NEVER
 
     def update(self, readings: "Readings", elapsed_ms: int) -> None:
         if not self.busy and elapsed_ms >= _SLEEPING_CYCLE_MS:
@@ -167,7 +170,17 @@ class VoltageGuard(LevelGuard):
         return 0 < self._relief_ma < self.sense * readings.discharge_ma < self._implausible_ma
 
     def _may_release(self, readings: "Readings", elapsed_ms: int) -> bool:
-        return self._relieved(readings) or super()._may_release(readings, elapsed_ms)
+        return self._gives_way(readings) or super()._may_release(readings, elapsed_ms)
+
+    def _gives_way(self, readings: "Readings") -> bool:
+        """At level 2, a current is not believed if the cell has got worse in spite of it."""
+        relieved = self._relieved(readings)
+        if not self.comparator:
+            return relieved
+        value_mv: int = self.sense * getattr(readings, self.reading)
+        if not relieved or self._worst_mv == _NEVER:
+            self._worst_mv = value_mv + _WORSENING_MV
+        return relieved and value_mv <= self._worst_mv
 
 
 class OvervoltageGuard(VoltageGuard):

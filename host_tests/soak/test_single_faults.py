@@ -81,7 +81,7 @@ def test_nothing_covers_a_frozen_thermistor_that_is_alone_in_its_place():
 
 
 @pytest.mark.breaks("cell_overvoltage", "pack_overvoltage")
-def test_only_the_secondary_trip_covers_a_current_reading_frozen_at_a_load():
+def test_only_level_2_and_the_secondary_trip_cover_a_current_reading_frozen_at_a_load():
     fault = Fault(sensors.shunt, sensors.shunt_frozen)
     trial = Trial(STACK, situations.overcharging, fault.watch, fault.strike, 0)
     trial.boot()
@@ -90,6 +90,11 @@ def test_only_the_secondary_trip_covers_a_current_reading_frozen_at_a_load():
         trial.current_a(10)
         trial.voltage_v(4.32)
     trial.run_for(6)
-    trial.close()
     assert trial.hardware.charge_on
     assert trial.hardware.output("secondary_trip")
+
+    for volts in (4.36, 4.42):
+        trial.voltage_v(volts)
+        trial.run_for(6)
+    assert not trial.run_until(lambda: trial.hardware.charge_on, 20)
+    trial.close()

@@ -2,7 +2,7 @@
 
 import pytest
 
-from firmware.front_end import BOTH, CHARGE, DISCHARGE
+from firmware.front_end import BOTH, CHARGE, DISCHARGE, OVERVOLTAGE, UNDERVOLTAGE
 from host_tests.firmware.rules.desk import Desk
 
 # Reading, trip, release, delay, how long the recovery must last, and what is blocked.
@@ -91,6 +91,32 @@ def test_a_current_as_large_as_a_short_circuit_is_not_believed(name, past, setti
     desk = Desk(charge_overcurrent_enabled=0, discharge_overcurrent_enabled=0).trip(name, **past)
     assert desk.stays(discharge_ma=44_000 * sign)
     assert desk.cycle(discharge_ma=43_999 * sign).faults == []
+
+
+@pytest.mark.parametrize("at_rest_first", [False, True])
+@pytest.mark.parametrize(
+    ("comparator", "reading", "past_mv", "sign"),
+    [(OVERVOLTAGE, "highest_cell_mv", 4400, 1), (UNDERVOLTAGE, "lowest_cell_mv", 2400, -1)],
+)
+def test_level_2_gives_way_to_no_current_that_leaves_the_cell_worse(
+    comparator, reading, past_mv, sign, at_rest_first
+):
+    def holds(worse_mv, discharge_ma=1000 * sign):
+        desk.cycle(discharge_ma=discharge_ma, **{reading: past_mv + sign * worse_mv})
+        return bool(desk.fire(comparator).cycle().protection.latched)
+
+    desk = Desk()
+    if at_rest_first:
+        assert holds(-100, discharge_ma=0)
+        assert holds(0, discharge_ma=0)
+    assert [holds(mv) for mv in (0, -40, 30, 50, 51, 51, 50)] == [0, 0, 0, 0, 1, 1, 0]
+
+
+@each_relief
+def test_level_1_gives_way_to_the_current_whatever_the_cell_does(name, past, setting, sign):
+    desk = Desk().trip(name, **past)
+    worse = {reading: past_mv + 90 * sign for reading, past_mv in past.items()}
+    assert desk.cycle(discharge_ma=1000 * sign, **worse).faults == []
 
 
 def test_an_overvoltage_may_wait_for_the_charge_to_fall_as_well():
