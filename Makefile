@@ -9,7 +9,7 @@ run: $(READY)
 	$(BIN)/microbms sim --demo --dashboard
 
 test: $(READY)
-	$(BIN)/pytest -n auto -m "not pico"
+	$(BIN)/pytest -n auto --dist worksteal -m "not pico"
 
 test-pico: $(READY)
 	$(BIN)/pytest -n auto -m pico

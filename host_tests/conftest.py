@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 from weakref import WeakKeyDictionary
@@ -29,6 +30,15 @@ def pytest_configure(config):
 
     Referee.__init__ = enrol
     build.link = _linking_once(build.link)
+    # Each core has a worker already, and the threads of numpy's BLAS would spin on them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    """Searching the imported libraries for garbage, again and again, takes a tenth of the time."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def _linking_once(link):

@@ -3,7 +3,7 @@
 import builtins
 import re
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -50,11 +50,16 @@ def _compiled(name: str) -> CodeType:
     return compile(source, str(path), "exec", dont_inherit=True)
 
 
+@lru_cache(maxsize=8)
+def _compiled_source(source: str) -> CodeType:
+    return compile(source, "<string>", "exec", dont_inherit=True)
+
+
 class Importer:
     """One board's worth of modules. Each simulated reset gets a new one, and so fresh globals."""
 
     def __init__(
-        self, given: Mapping[str, object], sources: Mapping[str, str] | None = None
+        self, given: Mapping[str, object], sources: Mapping[str, str | CodeType] | None = None
     ) -> None:
         self.modules: dict[str, Any] = dict(given)
         if "sys" in given:
@@ -68,7 +73,8 @@ class Importer:
         if name not in self.modules:
             parent, _, child = name.rpartition(".")
             package = self(parent) if parent else None
-            code = self._sources.get(name) or _compiled(name)
+            source = self._sources.get(name) or _compiled(name)
+            code = _compiled_source(source) if isinstance(source, str) else source
             module = self.modules[name] = ModuleType(name)
             vars(module)["__builtins__"] = self._builtins
             try:

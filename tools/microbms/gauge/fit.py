@@ -1,6 +1,6 @@
 """`microbms fit`: the cell model that best explains the voltage in some logs."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from statistics import fmean
 
@@ -64,7 +64,7 @@ def _sample(log: Log, capacity_ah: float) -> _Samples:
     kept |= (soc > 0.975) & (np.arange(len(soc)) % 3 == 0)
     return _Samples(
         soc[kept],
-        np.array(rates_c)[:, kept],
+        np.ascontiguousarray(np.array(rates_c)[:, kept]),
         np.array(sides[1:])[kept],
         25 - means(log.temperature_c)[kept],
         1000 * means(log.voltage_v)[kept],
@@ -91,8 +91,9 @@ def _errors_mv(unknowns: Column, samples: _Samples) -> Column:
 def fit_model(logs: list[Log], capacity_ah: float) -> tuple[CellModel, list[float]]:
     """Also returns each log's median voltage error in mV. Every log needs `soc_ref`."""
     sampled = [_sample(log, capacity_ah) for log in logs]
-    soc = np.concatenate([samples.soc for samples in sampled])
-    voltage_mv = np.concatenate([samples.voltage_mv for samples in sampled])
+    columns = zip(*map(astuple, sampled), strict=True)
+    joined = _Samples(*(np.concatenate(column, axis=-1) for column in columns))
+    soc, voltage_mv = joined.soc, joined.voltage_mv
     if soc.min() > 0.15 or soc.max() < 0.95:
         raise UserError(
             f"the logs cover {soc.min():.0%} to {soc.max():.0%} of charge; "
@@ -111,10 +112,10 @@ def fit_model(logs: list[Log], capacity_ah: float) -> tuple[CellModel, list[floa
         rested_mv, hysteresis_mv, at_25c, cold_per_k = _unpack(unknowns)
         log_slopes = np.log(np.diff(rested_mv) / np.diff(_KNOTS))
         # Beyond a few mV an error counts less and less, so the knee at empty cannot rule the fit.
-        errors = [_errors_mv(unknowns, samples) / 5 for samples in sampled]
+        errors = _errors_mv(unknowns, joined) / 5
         return np.concatenate(
             [
-                *(error / (1 + error**2) ** 0.25 for error in errors),
+                errors / np.sqrt(np.sqrt(1 + errors**2)),
                 np.diff(log_slopes) * 5,
                 np.diff(hysteresis_mv) / 1.5,
                 (hysteresis_mv - _USUAL_HYSTERESIS_MV) / 20,
