@@ -10,7 +10,7 @@ BOARD = Board(
     sensors=(Sensor("cell", ts=1), Sensor("cell", adc_pin=26), Sensor("switch", adc_pin=27)),
     thermistor_beta_k=3950,
     jbd=Serial(uart=0, tx=0, rx=1),
-    inputs={"alert": 6, "trip": 13, "switch": 14},
+    inputs={"alert": 6, "upper_alert": 22, "trip": 13, "switch": 14},
     outputs={"enable": 10, "charge_gate": 11, "discharge_gate": 12, "secondary_trip": 15},
     bleed_ohms=20,
     links=pico_links(),

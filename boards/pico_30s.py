@@ -1,6 +1,7 @@
 """Two stacked BQ76940 for 18 to 30 cells, with MOSFETs on one port.
 
-The upper chip's bus and boot wire are isolated. Its CHG and DSG are ANDed with the lower chip's.
+The upper chip's bus, ALERT and boot wire are isolated. Its CHG and DSG are ANDed with the lower
+chip's.
 """
 
 from boards.common.description import Board, Chip, Sensor, Serial, pico_links
@@ -22,7 +23,7 @@ BOARD = Board(
     ),
     thermistor_beta_k=3950,
     jbd=Serial(uart=0, tx=0, rx=1),
-    inputs={"alert": 6, "trip": 13, "switch": 14},
+    inputs={"alert": 6, "upper_alert": 22, "trip": 13, "switch": 14},
     outputs={"enable": 10, "charge_gate": 11, "discharge_gate": 12, "secondary_trip": 15},
     bleed_ohms=47,
     links=pico_links(),

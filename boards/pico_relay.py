@@ -10,7 +10,14 @@ BOARD = Board(
     sensors=(Sensor("cell", ts=1), Sensor("switch", adc_pin=26), Sensor("balancer", adc_pin=27)),
     thermistor_beta_k=3950,
     jbd=Serial(uart=0, tx=0, rx=1),
-    inputs={"alert": 6, "trip": 13, "switch": 14, "charger": 18, "single_chip": 19},
+    inputs={
+        "alert": 6,
+        "upper_alert": 22,
+        "trip": 13,
+        "switch": 14,
+        "charger": 18,
+        "single_chip": 19,
+    },
     outputs={
         "enable": 10,
         "relay": 12,

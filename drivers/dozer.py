@@ -18,36 +18,44 @@ class Dozer(Idle):
         lightsleep: "Callable[[int], None]",
         inputs: "list[Pin]",
     ) -> None:
+        self._alerts: list[tuple[Pin, Callable[[Pin], None] | None]] = []
         super().__init__(poller, alert)
         self._lightsleep = lightsleep
         self._uarts: list[tuple[UART, Pin]] = []
-        self._dozing = False
+        self._dozing = self._woken_before = False
         self.roused = False
         for pin in inputs:
             pin.irq(self.wake, pin.IRQ_RISING | pin.IRQ_FALLING, hard=True)
+
+    def watch_alert(self, alert: "Pin", handler: "Callable[[Pin], None] | None") -> None:
+        super().watch_alert(alert, handler)
+        self._alerts.append((alert, handler))
 
     def listen_to(self, uart: "UART", rx: "Pin") -> None:
         super().listen_to(uart, rx)
         self._uarts.append((uart, rx))
 
     def doze(self, listening: bool) -> None:
-        self._follow_alert(False)
+        self._follow_alerts(False)
         self._follow_rx(listening)
         self._dozing = True
         self.roused = False
+        # A sample that was flagged just now gets its cycle, and is no reason to stay awake.
+        self._woken_before = self._woken
 
     def rouse(self) -> None:
         self._dozing = False
         self._follow_rx(False)
-        self._follow_alert(True)
+        self._follow_alerts(True)
 
     def wait(self, timeout_ms: int) -> bool:
         if self._dozing and timeout_ms and not (self._sending() or self._woken):
             self._lightsleep(timeout_ms)
             timeout_ms = 0
         woken = Idle.wait(self, timeout_ms)
-        if woken and self._dozing:
+        if woken and self._dozing and not self._woken_before:
             self.roused = True
+        self._woken_before = False
         return woken
 
     def _sending(self) -> bool:
@@ -55,6 +63,10 @@ class Dozer(Idle):
             if not uart.txdone():
                 return True
         return False
+
+    def _follow_alerts(self, follow: bool) -> None:
+        for alert, handler in self._alerts:
+            Idle.watch_alert(self, alert, handler if follow else None)
 
     def _follow_rx(self, follow: bool) -> None:
         for _, rx in self._uarts:

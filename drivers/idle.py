@@ -4,6 +4,7 @@ from io import IOBase
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from machine import UART, Pin
@@ -19,9 +20,13 @@ class Idle(IOBase):
         self._poller = poller
         self._poll = poller.ipoll
         self._woken = self._stirred = False
-        self._alert = alert
         poller.register(self, _READABLE)
-        self._follow_alert(True)
+        if alert is not None:
+            # ALERT also rises for every new sample, so its edge only wakes the loop to look.
+            self.watch_alert(alert, self.wake)
+
+    def watch_alert(self, alert: "Pin", handler: "Callable[[Pin], None] | None") -> None:
+        alert.irq(handler, alert.IRQ_RISING, hard=True)
 
     def listen_to(self, uart: "UART", rx: "Pin") -> None:
         self._poller.register(uart, _READABLE)
@@ -37,11 +42,6 @@ class Idle(IOBase):
     def stir(self, pin: "Pin") -> None:
         """Like `wake`, but brings no cycle."""
         self._stirred = True
-
-    def _follow_alert(self, follow: bool) -> None:
-        # ALERT also rises for every new sample, so its edge only wakes the loop to look.
-        if self._alert is not None:
-            self._alert.irq(self.wake if follow else None, self._alert.IRQ_RISING, hard=True)
 
     def ioctl(self, request: int, events: int) -> int:
         if request != _POLL_REQUEST:

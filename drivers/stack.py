@@ -2,6 +2,10 @@
 
 from firmware.front_end import SLICE, FrontEnd
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from drivers.stack_pace import Pace
+
 # Reading both chips would hold one cycle for nearly 30 ms, so the upper one waits for a cycle in
 # which the lower has nothing new. It waits no longer than this, which a slow cycle always exceeds.
 _LONGEST_WAIT_MS = 400
@@ -19,6 +23,11 @@ class Stack(FrontEnd):
         self._halves = (SLICE[: self._lower_cells], SLICE[self._lower_cells :])
         self._upper_waited_ms = 0
         self._lower_age_ms = self._upper_age_ms = _OLDEST_HALF_MS
+        self._pace: Pace | None = None
+        self.next_poll_ms = 0
+
+    def follow(self, pace: "Pace") -> None:
+        self._pace = pace
 
     def configure(self, settings: "dict[str, int]") -> None:
         for chip in self.chips:
@@ -35,17 +44,21 @@ class Stack(FrontEnd):
             self._upper_age_ms += elapsed_ms
         self._upper_waited_ms += elapsed_ms
 
-        fresh = lower.poll(elapsed_ms)
+        pace = self._pace
+        fresh = pace.poll_lower(elapsed_ms) if pace else lower.poll(elapsed_ms)
         if fresh:
             self._lower_age_ms = 0
             self.current_ma = lower.current_ma
             self.cell_mv[self._halves[0]] = lower.cell_mv
-        if not (fresh and upper.ready and self._upper_waited_ms < _LONGEST_WAIT_MS):
-            if upper.poll(self._upper_waited_ms):
+        passed_over = fresh and upper.ready and self._upper_waited_ms < _LONGEST_WAIT_MS
+        if not passed_over:
+            if (pace.upper if pace else upper).poll(self._upper_waited_ms):
                 fresh = True
                 self._upper_age_ms = 0
                 self.cell_mv[self._halves[1]] = upper.cell_mv
             self._upper_waited_ms = 0
+        if pace:
+            self.next_poll_ms = pace.next_poll_ms(passed_over)
 
         if lower.closed & ~upper.closed:
             # The upper chip has tripped or restarted. This does not count on the wiring's AND.
@@ -88,6 +101,8 @@ class Stack(FrontEnd):
     def _merge_status(self) -> None:
         lower, upper = self.chips
         self.ready = lower.ready and upper.ready
+        if not self.ready:
+            self.next_poll_ms = 0
         self.trips = lower.trips | upper.trips
         self.closed = lower.closed & upper.closed
         self.load_absent = lower.load_absent

@@ -46,6 +46,7 @@ def assemble(
     idle = features.idle_for(board, settings, inputs)
     if "trip" in inputs:
         switches.watch_trip(inputs["trip"], ticks, idle.wake)
+    features.pace_stack(front_end, inputs, idle)
     front_end.set_up_early(settings.values)
 
     readings = Readings(front_end, thermometers, inputs.get("load"), inputs.get("charger"))

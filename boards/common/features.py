@@ -42,6 +42,14 @@ def idle_for(board: "Board", settings: "Settings", inputs: "dict[str, Pin]") -> 
     return Dozer(select.poll(), inputs.get("alert"), port.light_sleep(), waking)
 
 
+def pace_stack(front_end: "Any", inputs: "dict[str, Pin]", idle: Idle) -> None:
+    if "alert" in inputs and "upper_alert" in inputs and hasattr(front_end, "chips"):
+        from drivers.stack_pace import Pace
+
+        alerts = [inputs["alert"], inputs["upper_alert"]]
+        front_end.follow(Pace(front_end.chips, alerts, port.ticks, idle))
+
+
 def start_radio(board: "Board", files: "Files", idle: Idle) -> "BlePipe | None":
     if not board.radio:
         return None

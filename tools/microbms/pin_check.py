@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 PinName = int | str
 
-_INTERRUPTING_INPUTS = ["alert", "trip", "key", "switch", "charger", "load"]
+_INTERRUPTING_INPUTS = ["alert", "upper_alert", "trip", "key", "switch", "charger", "load"]
 _INPUTS = [*_INTERRUPTING_INPUTS, "single_chip"]
 _POWER_OUTPUTS = [
     *("enable", "charge_gate", "discharge_gate", "relay", "precharge", "charge_bypass"),

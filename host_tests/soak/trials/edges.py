@@ -10,7 +10,7 @@ from microbms.models.wires import ignore
 @contextmanager
 def edges(trial):
     hardware = trial.hardware
-    pins = [hardware.board.inputs.get(role) for role in ("alert", "trip")]
+    pins = [hardware.board.inputs.get(role) for role in ("alert", "upper_alert", "trip")]
     with ExitStack() as taps:
         for wire in [hardware.wire(pin) for pin in pins if pin is not None]:
             taps.callback(_tap(trial, wire))

@@ -232,6 +232,11 @@ def test_alert_that_is_not_wired_is_named_but_stops_nothing():
     assert bench.complaints == ["ALERT (GP6): it is not wired: it stays low"]
 
 
+def test_an_upper_chips_alert_that_is_not_wired_is_named_too():
+    bench = miswired(lambda hardware: miswiring.cut(hardware, 22), "nmc-100a")
+    assert bench.complaints == ["upper ALERT (GP22): it is not wired: it stays low"]
+
+
 def test_the_advice_on_a_bq76952s_alert_has_its_pull_up():
     bench = miswired(lambda hardware: miswiring.cut(hardware, 22), STORAGE)
     (finding,) = (each for each in bench.visit.findings if each.subject == "ALERT (GP22)")

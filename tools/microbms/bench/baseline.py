@@ -24,7 +24,7 @@ def job_for(product: Product) -> dict[str, Any]:
         "gates": [(board.outputs[role], _GATES[role]) for role in _GATES if role in board.outputs],
         "discharge_gate": board.outputs.get("discharge_gate"),
         "trip": board.inputs.get("trip"),
-        "alert": board.inputs.get("alert"),
+        "alerts": [board.inputs[role] for role in ("alert", "upper_alert") if role in board.inputs],
         "jbd": (board.jbd.uart, board.jbd.tx, board.jbd.rx),
         "capacity_ah": product.settings["capacity_mah"] / 1000,
         "limits": _limits(product),

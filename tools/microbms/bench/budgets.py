@@ -68,7 +68,12 @@ def fifteen_cells_asleep() -> Iterator[Figure]:
 def thirty_cells() -> Iterator[Figure]:
     def figures() -> Iterator[Figure]:
         yield from awake(bench, cycle_ms=9, heap_kb=150)
-        yield Figure("the same, upper chip (no ALERT wire)", bench.fast_limit_ms(-1), None, "ms")
+        # The lower chip is at most risk just after the upper has been let go ahead of it.
+        after_ms = max(bench.fast_limit_ms(0, lead_ms) for lead_ms in (10, 20, 25))
+        yield Figure("the same, just after the upper chip's", after_ms, 15, "ms")
+        yield Figure("the same, upper chip", bench.fast_limit_ms(-1, 125), 15, "ms")
+        # Two samples take over 20 ms of wire.
+        yield Figure("the same, giving way to the lower", bench.fast_limit_ms(-1, 17), None, "ms")
 
     bench = Bench(load_product("nmc-100a", changes=_NO_DELAY))
     yield from _beside_baseline(bench, figures)

@@ -249,7 +249,8 @@ def main() -> None:
     gate = Pin(job["discharge_gate"])
     Pin(job["trip"], Pin.IN, Pin.PULL_DOWN).irq(lambda pin: gate.off(), Pin.IRQ_FALLING)
     bms.on_sample(None)
-    Pin(job["alert"], Pin.IN, Pin.PULL_DOWN).irq(bms.on_sample, Pin.IRQ_RISING)
+    for alert in job["alerts"]:
+        Pin(alert, Pin.IN, Pin.PULL_DOWN).irq(bms.on_sample, Pin.IRQ_RISING)
 
     number, tx, rx = job["jbd"]
     uart = UART(number, 9600, tx=Pin(tx), rx=Pin(rx))

@@ -11,6 +11,9 @@ from microbms.doctor.visit import Verdict, Visit
 from microbms.usb.installed import Installed
 from microbms.wiring.parts import pin_name
 
+# Each chip's input, from the lowest.
+_ALERTS = {"alert": "ALERT", "upper_alert": "upper ALERT"}
+
 
 def examine(visit: Visit, installed: Installed | None = None) -> None:
     if installed and not installed.suits(visit.product):
@@ -65,24 +68,28 @@ def report(visit: Visit) -> str:
 
 def _check_inputs(visit: Visit, levels: dict[str, int], tripped: bool) -> None:
     inputs = visit.product.board.inputs
-    if "alert" in inputs:
-        _check_alert(visit, f"ALERT ({pin_name(inputs['alert'])})", tripped)
+    chips = visit.product.board.cells_per_chip(visit.product.pack()[0])
+    for role in list(_ALERTS)[: len(chips)]:
+        if role in inputs:
+            _check_alert(visit, role, tripped)
     others = [
         f"{role} ({pin_name(pin)}) is {'high' if levels[role] else 'low'}"
         for role, pin in inputs.items()
-        if role not in ("alert", "trip")
+        if role not in (*_ALERTS, "trip")
     ]
     if others:
         visit.note(Verdict.OK, "inputs", ", ".join(others))
 
 
-def _check_alert(visit: Visit, subject: str, tripped: bool) -> None:
-    levels = visit.probe("alert_levels")
+def _check_alert(visit: Visit, role: str, tripped: bool) -> None:
+    subject = f"{_ALERTS[role]} ({pin_name(visit.product.board.inputs[role])})"
+    levels = visit.probe("alert_levels", role)
     # A BQ76952's ALERT is open drain, and a BQ769x0 would take a pull-up for a fault.
     pull_up = "10 kΩ to 3.3 V" if visit.product.board.front_end == "bq76952" else "no pull-up"
+    isolated = " through an isolator" if role == "upper_alert" else ""
     if levels == [0]:
         advice = (
-            f"wire the chip's ALERT to it, with {pull_up}. "
+            f"wire the chip's ALERT to it{isolated}, with {pull_up}. "
             "The firmware works without that wire, but reacts later."
         )
         visit.note(Verdict.WARNING, subject, "it is not wired: it stays low", advice)

@@ -42,7 +42,7 @@ _IDLE: _Needs = {
     ("drivers/mcp2515.py", "drivers/sc16is750.py", "drivers/spi_device.py"): lambda board: (
         board.links and board.links.spi
     ),
-    ("drivers/stack.py",): lambda board: len(board.chips) > 1,
+    ("drivers/stack",): lambda board: len(board.chips) > 1,
     ("firmware/features/heater.py",): lambda board: "heater" in board.outputs,
     ("firmware/features/limiter.py",): lambda board: "charge_bypass" in board.outputs,
     ("firmware/features/precharge.py",): lambda board: "precharge" in board.outputs,

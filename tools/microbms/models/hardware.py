@@ -128,6 +128,7 @@ class Hardware(Wiring):
         self._settle_bleeding()
         self._settle_current()
         self.set_input("alert", chips[0].alert)
+        self.set_input("upper_alert", len(chips) > 1 and chips[1].alert)
         self.set_input("trip", dsg)
         self.set_input("load", self.demand_a < 0)
         self.set_input("charger", self.demand_a > 0)

@@ -24,8 +24,9 @@ _BQ76952_INPUTS = {
 # The model numbers its pins CFETOFF, DFETOFF, ALERT, TS1, TS2, TS3, HDQ, DCHG, DDSG.
 _BQ76952_TS1 = 3
 _PULL_DOWN_OHMS = 10_000.0
-# No two chips leave the factory alike, so a driver that mixes theirs up reads wrong.
-_UPPER_CALIBRATION = {"gain_uv": 374, "offset_mv": 47}
+# No two chips leave the factory alike, so a driver that mixes theirs up reads wrong, and
+# their samples drift through each other.
+_UPPER_CALIBRATION = {"gain_uv": 374, "offset_mv": 47, "clock_error": -0.02}
 
 
 class Socket:

@@ -104,10 +104,10 @@ def _front_ends(name: str, board: "Board") -> Iterator[Part]:
         )
         leads = [] if index else [Lead(GROUND, ground, Flow.NONE)]
         leads += [Lead(chip.scl, scl, Flow.OUT, via), Lead(chip.sda, sda, Flow.BOTH, via)]
-        if not index and "alert" in board.inputs:
+        if (alert := board.inputs.get("upper_alert" if index else "alert")) is not None:
             # A BQ76952's is open drain. A BQ769x0 would take a pull-up for a fault.
             pull_up = "10 kΩ to 3.3 V" if board.front_end == "bq76952" else ""
-            leads.append(Lead(board.inputs["alert"], "ALERT", Flow.IN, pull_up, optional=True))
+            leads.append(Lead(alert, "ALERT", Flow.IN, via or pull_up, optional=True))
         if chip.boot_pin is not None:
             leads.append(Lead(chip.boot_pin, "TS1, to boot", Flow.OUT, via or "diode", True))
         if not index and "trip" in board.inputs:

@@ -104,9 +104,9 @@ class Probe:
         finally:
             self._front_end.set_balancing(0)
 
-    def alert_levels(self) -> "list[int]":
+    def alert_levels(self, role: str = "alert") -> "list[int]":
         """The levels seen while each new reading is taken at once, and then when none is."""
-        alert = self._inputs["alert"]
+        alert = self._inputs[role]
         seen = set()
         self._poll_for(_SETTLE_MS, lambda: seen.add(alert.value()))
         _time.sleep_us(1000 * _SETTLE_MS)
