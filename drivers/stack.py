@@ -44,22 +44,7 @@ class Stack(FrontEnd):
             self._upper_age_ms += elapsed_ms
         self._upper_waited_ms += elapsed_ms
 
-        pace = self._pace
-        fresh = pace.poll_lower(elapsed_ms) if pace else lower.poll(elapsed_ms)
-        if fresh:
-            self._lower_age_ms = 0
-            self.current_ma = lower.current_ma
-            self.cell_mv[self._halves[0]] = lower.cell_mv
-        passed_over = fresh and upper.ready and self._upper_waited_ms < _LONGEST_WAIT_MS
-        if not passed_over:
-            if (pace.upper if pace else upper).poll(self._upper_waited_ms):
-                fresh = True
-                self._upper_age_ms = 0
-                self.cell_mv[self._halves[1]] = upper.cell_mv
-            self._upper_waited_ms = 0
-        if pace:
-            self.next_poll_ms = pace.next_poll_ms(passed_over)
-
+        fresh = self._take_turns(elapsed_ms)
         if lower.closed & ~upper.closed:
             # The upper chip has tripped or restarted. This does not count on the wiring's AND.
             lower.set_switches(lower.closed & upper.closed)
@@ -97,6 +82,24 @@ class Stack(FrontEnd):
             chip.power_down()
         self._lower_age_ms = self._upper_age_ms = _OLDEST_HALF_MS
         self._merge_status()
+
+    def _take_turns(self, elapsed_ms: int) -> bool:
+        lower, upper = self.chips
+        fresh = self._pace.poll_lower(elapsed_ms) if self._pace else lower.poll(elapsed_ms)
+        if fresh:
+            self._lower_age_ms = 0
+            self.current_ma = lower.current_ma
+            self.cell_mv[self._halves[0]] = lower.cell_mv
+        passed_over = fresh and upper.ready and self._upper_waited_ms < _LONGEST_WAIT_MS
+        if not passed_over:
+            if (self._pace.upper if self._pace else upper).poll(self._upper_waited_ms):
+                fresh = True
+                self._upper_age_ms = 0
+                self.cell_mv[self._halves[1]] = upper.cell_mv
+            self._upper_waited_ms = 0
+        if self._pace:
+            self.next_poll_ms = self._pace.next_poll_ms(passed_over)
+        return fresh
 
     def _merge_status(self) -> None:
         lower, upper = self.chips

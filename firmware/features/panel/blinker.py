@@ -57,6 +57,10 @@ class Blinker(Task):
             self._rhythm = rhythm
             self._step = -1
             self.period_ms = 0
+            # This turn may have been long, with a flash write, and would count toward the step.
+            return
+        if self._step < 0:
+            self.period_ms = 0
         # Lateness is taken off the next step, so that it never adds up.
         while self.period_ms <= 0:
             self._step = (self._step + 1) % len(rhythm)
