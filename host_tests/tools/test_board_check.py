@@ -1,9 +1,11 @@
+import copy
 import re
 
 import pytest
 
 from microbms import device
 from microbms.board_check import check_board
+from microbms.cli.choices import Choice
 from microbms.errors import UserError
 from microbms.product import load_product
 
@@ -37,15 +39,75 @@ def test_a_shipped_board_passes(name):
         ("rx=1", "rx=1, baud=0", "jbd.baud must be"),
         ("Serial(uart=0, tx=0, rx=1)", "0", "jbd must be Serial(...)"),
         ("pico_links()", "True", "links must be Links(...)"),
-        ('{"alert": 6, "trip": 13, "switch": 14}', "{6, 13}", "inputs must be a dict"),
+        (
+            '{"alert": 6, "upper_alert": 22, "trip": 13, "switch": 14}',
+            "{6, 13}",
+            "inputs must be a dict",
+        ),
+        ("pico_links()", "type(pico_links())(can=17)", "links.can must be Can(...)"),
+        ("bleed_ohms=20", 'one_port="no"', "one_port must be True or False, not 'no'"),
+        ('"enable": 10', '"enable": [9, 10]', "enable must be one pin, not [9, 10]"),
+        ('"secondary_trip"', '"run_light"', "run_light also needs alarm_light, level_light1,"),
         ('"enable"', '"ENABLE"', "unknown role 'ENABLE'; did you mean enable?"),
-        ('"switch": 14', '"stop": 14', "unknown role 'stop'; choose alert, trip, key, switch,"),
+        (
+            '"switch": 14',
+            '"stop": 14',
+            "unknown role 'stop'; choose alert, upper_alert, trip, key,",
+        ),
     ],
 )
 def test_a_slip_in_a_board_file_is_named(tmp_path, right, wrong, complaint):
     (tmp_path / "my.py").write_text(BOARD_FILE.replace(right, wrong), encoding="utf-8")
     with pytest.raises(UserError, match=re.escape(complaint)):
         load_product("lfp-200a", str(tmp_path / "my.py"))
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ("b.links.can.crystal_hz = 20_000_000", "must be 8000000 or 16000000, not 20000000"),
+        ("b.links.bridge.crystal_hz = 14.7456", "links.bridge.crystal_hz must be a whole number"),
+        ("b.inputs['single_chip'] = 25", "single_chip is for a BQ769x0"),
+    ],
+)
+def test_a_part_that_the_firmware_could_not_start_with_is_refused(change, complaint):
+    board = copy.deepcopy(device.load("boards.pico_storage").BOARD)
+    exec(change, {"b": board})
+    with pytest.raises(ValueError, match=re.escape(complaint)):
+        check_board(board)
+
+
+def with_sensor(folder, sensor):
+    (folder / "my.py").write_text(BOARD_FILE.replace(SENSORS, f"{SENSORS}, {sensor}"), "utf-8")
+    return str(folder / "my.py")
+
+
+@pytest.mark.parametrize(
+    ("sensor", "enough_cells", "complaint"),
+    [
+        ('Sensor("cell", ts=1, chip=1)', 16, "is on the upper chip, and 8 cells use none"),
+        ('Sensor("cell", ts=3)', 11, "is on TS3, which the BQ76930 that 8 cells take does not"),
+    ],
+)
+def test_a_sensor_needs_cells_enough_for_its_input(tmp_path, sensor, enough_cells, complaint):
+    board = with_sensor(tmp_path, sensor)
+    assert load_product("lfp-200a", board, {"cell_count": enough_cells}).board.sensors[3].ts
+    with pytest.raises(UserError, match=complaint):
+        load_product("lfp-200a", board, {"cell_count": 8})
+
+
+@pytest.mark.parametrize(
+    ("probes", "warning"),
+    [
+        (0b1111, 'of sensors[2] and sensors[3] at the place "switch", limits act only on the last'),
+        (0b0100, "probes_enabled leaves no sensor on the cells, so their temperature is unwatched"),
+        (0b0111, None),
+    ],
+)
+def test_a_temperature_that_no_limit_acts_on_is_warned_of(tmp_path, capsys, probes, warning):
+    board = with_sensor(tmp_path, 'Sensor("switch", adc_pin=28)')
+    Choice("lfp-200a", board, assignments=[f"probes_enabled={probes}"]).product()
+    assert capsys.readouterr().err == (f"microbms: warning: {warning}\n" if warning else "")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -9,7 +9,7 @@ from pprint import pformat
 from typing import TYPE_CHECKING, Any
 
 from microbms import __version__, catalogue, device
-from microbms.board_check import check_board
+from microbms.board_check import check_board, check_sensors_fitted
 from microbms.errors import UserError, suggestion
 from microbms.gauge.model import CellModel, read_model, shipped_model
 from microbms.models.hardware import Hardware
@@ -249,3 +249,4 @@ def _check_hardware(product: Product, written_for: str | None) -> None:
             f"{error}; the profile {product.profile} is written for {written_for}, so give another "
             "--profile, or --set"
         ) from error
+    check_sensors_fitted(product.board, product.settings.values)

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from microbms.cli.output import note
+
 if TYPE_CHECKING:
     from microbms.product import Product
 
@@ -34,8 +36,12 @@ class Choice:
     assignments: Assignments = None
 
     def product(self) -> "Product":
+        from microbms.board_check import unwatched
         from microbms.product import load_product, parse_assignments
 
         count = [] if self.cells is None else [f"cell_count={self.cells}"]
         changes = parse_assignments([*count, *(self.assignments or [])])
-        return load_product(self.profile, self.board, changes)
+        product = load_product(self.profile, self.board, changes)
+        for gap in unwatched(product.board, product.settings.values):
+            note(f"warning: {gap}")
+        return product
