@@ -227,6 +227,12 @@ def test_a_missing_or_shorted_thermistor_is_named(profile, index, shorted, told)
     assert (bench.problems, bench.changes) == ([told], [])
 
 
+def test_a_thermistor_that_the_profile_leaves_out_does_not_stop_the_examination():
+    bench = miswired(lambda hardware: hardware.thermistors.fail(1, False), probes_enabled=0b101)
+    assert bench.complaints == ["sensor 2 (cell, TS2): probes_enabled leaves it out"]
+    assert {change[1:] for change in bench.changes} > {OPEN}
+
+
 def test_alert_that_is_not_wired_is_named_but_stops_nothing():
     bench = miswired(lambda hardware: miswiring.cut(hardware, 6))
     assert bench.complaints == ["ALERT (GP6): it is not wired: it stays low"]

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from microbms import __version__
 from microbms.doctor.front_end import start_front_end
-from microbms.doctor.pack import check_cells, check_limits, check_sensors
+from microbms.doctor.pack import check_cells, check_limits, check_sensors, sensors_measure
 from microbms.doctor.switches import check_at_rest, check_switches
 from microbms.doctor.visit import Verdict, Visit
 from microbms.usb.installed import Installed
@@ -31,7 +31,11 @@ def examine(visit: Visit, installed: Installed | None = None) -> None:
     check_at_rest(visit, reading["current_ma"])
     cells_sound = check_cells(visit, reading["cell_mv"])
     check_sensors(visit, reading["sensor_dc"])
-    if cells_sound and None not in reading["sensor_dc"] and check_limits(visit, reading):
+    if (
+        cells_sound
+        and sensors_measure(visit, reading["sensor_dc"])
+        and check_limits(visit, reading)
+    ):
         visit.note(Verdict.OK, "limits", f"the pack is within those of {visit.product.profile}")
     later = visit.probe("measure")
     if errors := later["errors"] - reading["errors"]:

@@ -5,6 +5,7 @@ from statistics import median_low
 from typing import TYPE_CHECKING, Any
 
 from microbms import device
+from microbms.board_check import sensors_in_use
 from microbms.doctor.visit import Verdict, Visit
 from microbms.wiring.parts import THERMISTOR_PINS, pin_name
 
@@ -78,6 +79,9 @@ def check_sensors(visit: Visit, sensor_dc: list[int | None]) -> None:
     readings = zip(board.sensors, sensor_dc, visit.probe("sensor_levels"), strict=True)
     for number, (sensor, value_dc, level) in enumerate(readings, 1):
         subject = f"sensor {number} ({sensor.place}, {_input_of(sensor, len(board.chips))})"
+        if number not in _in_use(visit):
+            visit.note(Verdict.SKIPPED, subject, "probes_enabled leaves it out")
+            continue
         if value_dc is not None:
             visit.note(Verdict.OK, subject, f"{value_dc / 10:.1f} °C")
             continue
@@ -90,6 +94,17 @@ def check_sensors(visit: Visit, sensor_dc: list[int | None]) -> None:
         elif sensor.ts == 1 and board.chips[sensor.chip].boot_pin is not None:
             advice += ", and check that the boot wire goes through its diode"
         visit.note(Verdict.PROBLEM, subject, f"the thermistor is {state}", f"{advice}.")
+
+
+def sensors_measure(visit: Visit, sensor_dc: list[int | None]) -> bool:
+    """Whether each that the profile uses gives a temperature."""
+    return all(sensor_dc[number - 1] is not None for number in _in_use(visit))
+
+
+def _in_use(visit: Visit) -> "dict[int, Sensor]":
+    """By their number, from 1."""
+    sensors = sensors_in_use(visit.product.board, visit.product.settings.values)
+    return {index + 1: sensor for index, sensor in sensors.items()}
 
 
 def check_limits(visit: Visit, reading: dict[str, Any]) -> bool:
@@ -107,7 +122,7 @@ def check_limits(visit: Visit, reading: dict[str, Any]) -> bool:
 
 def _breaches(visit: Visit, reading: dict[str, Any]) -> Iterator[str]:
     settings = visit.product.settings
-    if not reading["ready"] or None in reading["sensor_dc"]:
+    if not reading["ready"] or not sensors_measure(visit, reading["sensor_dc"]):
         yield "the front end or a sensor has stopped measuring"
         return
     for what, value, start, end in _watched(visit, reading):
@@ -128,10 +143,9 @@ def _watched(visit: Visit, reading: dict[str, Any]) -> Iterator[tuple[str, int, 
         yield f"cell {cell_mv.index(mv) + 1}", mv, "cell", "voltage_mv"
     if settings["pack_overvoltage_enabled"] or settings["pack_undervoltage_enabled"]:
         yield "the pack", sum(cell_mv), "pack", "voltage_mv"
-    sensors = zip(visit.product.board.sensors, reading["sensor_dc"], strict=True)
-    for number, (sensor, value_dc) in enumerate(sensors, 1):
+    for number, sensor in _in_use(visit).items():
         for start in _TEMPERATURE_LIMITS.get(sensor.place, ()):
-            yield f"sensor {number}", value_dc, start, "temperature_dc"
+            yield f"sensor {number}", reading["sensor_dc"][number - 1], start, "temperature_dc"
 
 
 def _open_wires_when_bled(visit: Visit, rest_mv: list[int]) -> set[int]:
