@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 
 _KIB = 1024
-_SECTOR_BYTES = 4096
-_RP2_FLASH_ADDRESS = 0x1000_0000
-_RP2040_FAMILY = 0xE48B_FF56
-_RP2350_ARM_FAMILY = 0xE48B_FF59
+SECTOR_BYTES = 4096
+# Where a Pico's flash begins, and what a UF2 calls each of the two chips.
+FLASH_ADDRESS = 0x1000_0000
+RP2040_FAMILY = 0xE48B_FF56
+RP2350_ARM_FAMILY = 0xE48B_FF59
 # `.data` and `.bss` of MicroPython 1.25.0, built for a BlackPill with SPI flash, whose cache takes
 # 4 kB of that. A pyboard's have been reported at 10 kB.
 _STM32_STATIC_BYTES = 12_724
@@ -40,9 +41,9 @@ def _pico(title: str, chip: str, heap_bytes: int, flash_kib: int, files_kib: int
         "rp2",
         heap_bytes,
         files_kib * _KIB,
-        _SECTOR_BYTES,
-        _RP2_FLASH_ADDRESS + (flash_kib - files_kib) * _KIB,
-        _RP2040_FAMILY if chip == "RP2040" else _RP2350_ARM_FAMILY,
+        SECTOR_BYTES,
+        FLASH_ADDRESS + (flash_kib - files_kib) * _KIB,
+        RP2040_FAMILY if chip == "RP2040" else RP2350_ARM_FAMILY,
     )
 
 
@@ -68,7 +69,7 @@ MODULES = {
     "RPI_PICO2": _pico("Pico 2", "RP2350", 465_000, 4096, 3072),
     "PYBV11": replace(_stm32("pyboard", "STM32F405", 112, 190, 512), runs_from_card=True),
     "WEACT_F411_BLACKPILL": _blackpill("without SPI flash", 94, 512),
-    "WEACT_F411_BLACKPILL-V13_FLASH_4M": _blackpill("1.3 with 4 MiB", 1019, _SECTOR_BYTES),
-    "WEACT_F411_BLACKPILL-V20_FLASH_4M": _blackpill("2.0 with 4 MiB", 1019, _SECTOR_BYTES),
-    "WEACT_F411_BLACKPILL-V31_FLASH_8M": _blackpill("3.1 with 8 MiB", 2043, _SECTOR_BYTES),
+    "WEACT_F411_BLACKPILL-V13_FLASH_4M": _blackpill("1.3 with 4 MiB", 1019, SECTOR_BYTES),
+    "WEACT_F411_BLACKPILL-V20_FLASH_4M": _blackpill("2.0 with 4 MiB", 1019, SECTOR_BYTES),
+    "WEACT_F411_BLACKPILL-V31_FLASH_8M": _blackpill("3.1 with 8 MiB", 2043, SECTOR_BYTES),
 }

@@ -9,19 +9,19 @@ from littlefs import LittleFS
 from littlefs.context import UserContext
 from littlefs.errors import LittleFSError
 
+from microbms.modules import FLASH_ADDRESS as FLASH_ADDRESS
 from microbms.modules import MODULES
+from microbms.modules import RP2040_FAMILY as RP2040_FAMILY
+from microbms.modules import RP2350_ARM_FAMILY as RP2350_ARM_FAMILY
+from microbms.modules import SECTOR_BYTES as SECTOR_BYTES
 
-FLASH_ADDRESS = 0x1000_0000
 FILE_SYSTEM_ADDRESS = 0x100A_0000
-SECTOR_BYTES = 4096
-FILE_SYSTEM_BYTES = 352 * SECTOR_BYTES
+FILE_SYSTEM_BYTES = MODULES["RPI_PICO"].file_system_bytes
 # MicroPython is larger there, so the file system starts later. Both end with the flash.
-PICO_W_FILE_SYSTEM_BYTES = 212 * SECTOR_BYTES
+PICO_W_FILE_SYSTEM_BYTES = MODULES["RPI_PICO_W"].file_system_bytes
 PAGE_BYTES = 256
 
-RP2040_FAMILY = 0xE48B_FF56
 ABSOLUTE_FAMILY = 0xE48B_FF57
-RP2350_ARM_FAMILY = 0xE48B_FF59
 RP2350_RISCV_FAMILY = 0xE48B_FF5A
 
 _FLASH_END = FILE_SYSTEM_ADDRESS + FILE_SYSTEM_BYTES
