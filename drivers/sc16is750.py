@@ -91,6 +91,7 @@ class Sc16is750:
 
     def write(self, buffer: bytearray, length: int) -> int:
         room = self._read(_TXLVL)
+        # Not `min`, which is found only after a failed look-up, at each refill of a reply.
         room = room if room < _FIFO_BYTES else _FIFO_BYTES
         count = length if length < room else room
         if count:
