@@ -105,7 +105,6 @@ class Bq76952(FrontEnd):
         codes, self.limits_in_force = plan(settings, self._shunt_uohm)
         wanted = patches(settings, codes, self._inputs, self._thermistor_pins, _WATCHDOG_S)
         changed = [patch for patch in wanted if patch not in self._patches]
-        self._patches = wanted
         if changed and self._configured:
             self._change(changed)
         elif changed:
@@ -113,6 +112,8 @@ class Bq76952(FrontEnd):
         elif self._wait_ms == _SETTLE_MS and not self.ready:
             # No poll has counted the time since the set-up's last subcommand.
             self._wait_ms -= max(0, self._mailbox.passed_us() // 1000)
+        # Only now: if memory runs out on the way, the next call must find the change still to make.
+        self._patches = wanted
 
     def set_up_early(self, settings: "dict[str, int]") -> None:
         """The chip then settles, with its FETs blocked, until `configure` is called."""

@@ -69,6 +69,18 @@ def test_a_change_of_settings_looks_only_at_the_block_that_has_changed(bench):
     assert len({text[:8] for text in bench.wrote("3e") if text[6] == "9"}) == 1
 
 
+def test_a_change_that_ran_out_of_memory_reaches_the_chip_at_the_next_try(bench):
+    def fail():
+        bench.buses[0].on_start = lambda: None
+        raise MemoryError
+
+    bench.buses[0].on_start = fail
+    with pytest.raises(MemoryError):
+        bench.configure(cell_overvoltage2_mv=4200)
+    bench.configure(cell_overvoltage2_mv=4200)
+    assert bench.chips[0].read_memory(0x9278) == bytes([83])
+
+
 def test_settings_that_change_during_set_up_are_the_ones_that_hold():
     bench = Watched()
     bench.run_for(1.2)
