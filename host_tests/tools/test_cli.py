@@ -48,6 +48,8 @@ def complaint(monkeypatch, tmp_path, capsys):
         ("--set cell_overvoltage_mv=4.2", ["cell_overvoltage_mv", "1500..4500", "4.2"]),
         ("--set cell_overvoltage_mv=4000", ["cell_overvoltage_release_mv", "4000"]),
         ("--set short_circuit_ma=900000", ["short_circuit_ma", "22000..200000"]),
+        ("--board pico_bq76940_gpio --set parallel_address=-1", ["no address switches"]),
+        ("--board pico_bq76940_gpio --set parallel_address=-2", ["or chain", "a number"]),
     ],
 )
 def test_an_impossible_product_is_refused_before_anything_is_written(
