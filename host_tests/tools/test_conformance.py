@@ -3,13 +3,16 @@ from pathlib import Path
 
 import pytest
 
-from microbms.conformance import command, page
+from microbms.conformance import command, limits, page
+from microbms.conformance.failures import sensors
+from microbms.conformance.own import own_specification
 from microbms.conformance.rows import FAIL, NEAREST, PASS, Subject, seconds, volts
 from microbms.conformance.shipped import SPECIFICATIONS
 from microbms.conformance.suite import judge, judge_shipped, limit_check
 from microbms.product import load_product, profile_names
 
-PAGE = Path(__file__).parents[2] / "docs" / "products.md"
+ROOT = Path(__file__).parents[2]
+PAGE = ROOT / "docs" / "products.md"
 
 
 def failures(rows):
@@ -54,6 +57,31 @@ def test_a_feature_that_is_specified_and_missing_fails():
     specification = replace(SPECIFICATIONS["bench"], limits=(), precharge=seconds(2))
     rows = judge(load_product("bench"), specification)
     assert [row.subject for row in failures(rows)] == ["pre-charge"]
+
+
+def test_pack_limits_are_measured_with_the_fewest_cells_of_the_board_that_was_asked_for(tmp_path):
+    board = tmp_path / "two_large_chips.py"
+    source = (ROOT / "boards" / "pico_21s.py").read_text(encoding="utf-8")
+    board.write_text(source.replace("boot_pin=", "groups=3, boot_pin="))
+    checks = [("pack limits", limits.pack_scaling)]
+    rows = judge(load_product("lfp-200a", str(board)), SPECIFICATIONS["lfp-200a"], checks)
+    assert [row.subject for row in rows] == ["with 18 cells", "with 18 cells", "all along"]
+    assert failures(rows) == []
+
+
+def test_a_thermistor_that_the_profile_leaves_out_is_not_judged():
+    product = load_product("bench", changes={"probes_enabled": 0b010})
+    specification = own_specification(product)
+    assert specification.limit("switch_overtemperature") is None
+    checks = [("sensors", sensors), limit_check(specification.limit("charge_overtemperature"))]
+    assert failures(judge(product, specification, checks)) == []
+
+
+def test_a_limit_whose_sensor_the_board_lacks_fails_and_says_so():
+    specification = SPECIFICATIONS["bench"]
+    checks = [limit_check(specification.limit("switch_overtemperature"))]
+    rows = judge(load_product("bench", changes={"probes_enabled": 0b011}), specification, checks)
+    assert [row.measured for row in failures(rows)] == ["no switch sensor is in use"]
 
 
 def test_the_nearest_verdict_is_given_only_inside_its_stated_range():

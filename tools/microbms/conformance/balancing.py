@@ -5,10 +5,9 @@ from itertools import groupby
 
 from microbms.conformance.bench import Bench, Trial
 from microbms.conformance.rows import Row, Subject, Window
-from microbms.conformance.specification import CHARGE, DISCHARGE, REST, Balancing
+from microbms.conformance.specification import BALANCES_IN, DISCHARGE, Balancing
 
 _SUBJECT = Subject("balancing")
-_STATES = {REST: "at_rest", CHARGE: "in_charge", DISCHARGE: "in_discharge"}
 # The cell that is bled, counted from 0.
 _HIGH = 1
 _LOOK_S = 0.02
@@ -89,7 +88,7 @@ class _Checks:
     def _states(self, **changes: int) -> str:
         bench = self._bench(**changes)
         found = []
-        for state in _STATES:
+        for state in BALANCES_IN:
             bench.drive(state)
             bench.hold(1)
             found += [state] * self._bleeds_uneven(bench)
@@ -98,10 +97,10 @@ class _Checks:
     def states(self) -> Iterator[Row]:
         yield _SUBJECT.equal("when", ", ".join(self._rules.when), self._states())
         alone = [
-            self._states(**{f"balance_{name}": int(s == state) for s, name in _STATES.items()})
-            for state in _STATES
+            self._states(**{name: int(s == state) for s, name in BALANCES_IN.items()})
+            for state in BALANCES_IN
         ]
-        yield _SUBJECT.true("each of the three has its own setting", alone == list(_STATES))
+        yield _SUBJECT.true("each of the three has its own setting", alone == list(BALANCES_IN))
 
     def pulses(self) -> Iterator[Row]:
         rules = self._rules

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 
+from microbms.board_check import sensors_in_use
 from microbms.conformance.rows import FAIL, Row, Subject, Window, seconds
 from microbms.conformance.specification import BOTH, CHARGE, DISCHARGE, Limit, Specification
 from microbms.models.pack import ROOM_C
@@ -15,7 +16,7 @@ SMALL_A = 2.0
 _HALF_CHARGED_V = {"nmc": 3.75, "lfp": 3.295}
 _BASIC_INFO_REQUEST = bytes.fromhex("dd a5 03 00 ff fd 77")
 _POLL_US = 9_000_000
-_START_S = 15
+START_S = 15
 _PROBED = ("precharge", "charge_bypass", "heater", "secondary_trip")
 _SHORTENED_BY = 1000
 
@@ -52,7 +53,7 @@ class Bench(Simulation):
         self.hardware.jbd_line.to_mcu.send(_BASIC_INFO_REQUEST)
 
     def start(self) -> None:
-        self.reach(self.closed, _START_S, "the switches did not close at start-up")
+        self.reach(self.closed, START_S, "the switches did not close at start-up")
         self.hold(0.5)
 
     def keep_awake(self) -> None:
@@ -111,8 +112,10 @@ class Bench(Simulation):
         self.current_a({CHARGE: current_a, DISCHARGE: -current_a}.get(direction, 0.0))
 
     def set_temperature(self, place: str, level_c: float, which: int = 0) -> None:
-        places = self.hardware.thermistors.places
-        sensors = [index for index, at in enumerate(places) if at == place]
+        in_use = sensors_in_use(self.product.board, self.product.settings.values)
+        sensors = [index for index, sensor in in_use.items() if sensor.place == place]
+        if not sensors:
+            raise StuckError(f"no {place} sensor is in use")
         self.sensors_c[sensors[which % len(sensors)]] = level_c
 
     def set_charge(self, level_percent: float) -> None:

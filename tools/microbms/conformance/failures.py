@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from microbms.board_check import sensors_in_use
 from microbms.conformance.bench import Bench, Trial
 from microbms.conformance.rows import Row, Subject, volts
 from microbms.conformance.specification import BOTH, CHARGE, DISCHARGE
@@ -23,9 +24,9 @@ def sensors(trial: Trial) -> Iterator[Row]:
         failure(bench, number)
         return _opens_both(bench, within_s)
 
-    count = len(trial.product.board.sensors)
+    probes = [n + 1 for n in sensors_in_use(trial.product.board, trial.product.settings.values)]
     for name, failure in (("open", Bench.ntc_open), ("shorted", Bench.ntc_short)):
-        every = all(noticed(failure, number + 1, 5) for number in range(count))
+        every = all(noticed(failure, number, 5) for number in probes)
         yield subject.true(f"any thermistor {name}", every)
     cells = trial.product.settings["cell_count"]
     every = all(noticed(Bench.open_wire, number, 20) for number in (1, cells // 2, cells))
@@ -43,7 +44,8 @@ def sensors(trial: Trial) -> Iterator[Row]:
         bench.i2c_dead()
         yield subject.true("failed front end", _opens_both(bench, 2))
     bench = trial.unstarted()
-    bench.ntc_open(1)
+    for number in probes[:1]:
+        bench.ntc_open(number)
     stays_open = not bench.happens(lambda: bench.blocked() != BOTH, 20)
     yield subject.true("failed self-test", stays_open)
 

@@ -1,8 +1,11 @@
 """One limit or alarm: where it trips, how late, what it blocks, and every way that it releases."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
+from microbms import device
+from microbms.board_check import check_sensors_fitted
 from microbms.conformance.bench import SMALL_A, Bench, Trial
 from microbms.conformance.rows import Row, Subject, Window
 from microbms.conformance.specification import (
@@ -15,7 +18,7 @@ from microbms.conformance.specification import (
     Limit,
     Lock,
 )
-from microbms.product import load_product
+from microbms.product import Product, load_product
 
 # These fall at different places in a 250 ms sample, a 130 ms cycle and a 2 s conversion.
 PHASES_S = (0.0, 0.342, 0.684, 1.026, 1.368, 1.71)
@@ -237,15 +240,24 @@ def consecutive(trial: Trial) -> Iterator[Row]:
     yield subject.equal(f"count {window.high:g} s after it", False, locks(window.high))
 
 
+def _with_fewest_cells(product: Product, fewest: int) -> Product:
+    """On the same board, which may need more than the profile's own does."""
+    for cells in range(fewest, product.settings["cell_count"]):
+        settings = load_product(product.profile, changes={"cell_count": cells}).settings
+        with suppress(ValueError):
+            device.load("boards.common.reach").check(product.board, settings.values)
+            check_sensors_fitted(product.board, settings.values)
+            return replace(product, settings=settings)
+    return product
+
+
 def pack_scaling(trial: Trial) -> Iterator[Row]:
-    cells = trial.specification.fewest_cells
-    if not cells:
+    fewest = trial.specification.fewest_cells
+    if not fewest:
         return
-    settings = trial.product.settings
-    share = cells / settings["cell_count"]
-    smaller = Trial(
-        load_product(trial.product.profile, changes={"cell_count": cells}), trial.specification
-    )
+    smaller = Trial(_with_fewest_cells(trial.product, fewest), trial.specification)
+    cells = smaller.product.settings["cell_count"]
+    share = cells / trial.product.settings["cell_count"]
     try:
         for limit in trial.specification.limits:
             if limit.kind.quantity == "pack":

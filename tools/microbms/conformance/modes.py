@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from microbms.conformance import specification as words
-from microbms.conformance.bench import Bench, Trial
+from microbms.conformance.bench import START_S, Bench, Trial
 from microbms.conformance.limits import delays_s, subject_of
 from microbms.conformance.rows import Row, Subject, Window
 from microbms.conformance.specification import BOTH, CHARGE, DISCHARGE, REST
@@ -15,7 +15,6 @@ _WATCHED_ASLEEP = (
     "short_circuit",
     "discharge_overtemperature",
 )
-_START_S = 15
 # Too little to count as charging: only the voltage at the terminals shows this charger.
 _TRICKLE_A = 0.01
 _ACTIONS: dict[str, Callable[[Bench], object]] = {
@@ -162,7 +161,7 @@ def off(trial: Trial) -> Iterator[Row]:
         yield subject.true("not by a shorter press", bench.closed())
         bench.key_down()
         yield subject.within("key held", window, bench.measure(lambda: _is_off(bench), window))
-        yield subject.true("stays off while held", not bench.happens(bench.closed, _START_S))
+        yield subject.true("stays off while held", not bench.happens(bench.closed, START_S))
     yield from _off_when_empty(trial, subject)
 
 
@@ -185,13 +184,13 @@ def _off_when_empty(trial: Trial, subject: Subject) -> Iterator[Row]:
         bench.reach(lambda: _is_off(bench), window.high + 5, "it did not switch off")
         bench.hold(2)
         bench.key()
-        bench.reach(lambda: not bench.tripped(empty), _START_S, "the key brought no output")
+        bench.reach(lambda: not bench.tripped(empty), START_S, "the key brought no output")
 
     subject = Subject("starting output")
     wake()
     yield subject.within("offered for", offer, bench.measure(lambda: bench.tripped(empty), offer))
     wake()
-    bench.reach(bench.closed, _START_S, "the discharge switch did not close")
+    bench.reach(bench.closed, START_S, "the discharge switch did not close")
     bench.drive(DISCHARGE, 5 * trial.product.settings["starting_output_ma"] / 1000)
     yield subject.true("a real load ends it", bench.happens(lambda: bench.tripped(empty), 1))
 
@@ -205,7 +204,7 @@ def switch_input(trial: Trial) -> Iterator[Row]:
 
     def closes_after(event: Callable[[], object]) -> bool:
         event()
-        return bench.happens(bench.closed, _START_S)
+        return bench.happens(bench.closed, START_S)
 
     bench.stop_on()
     bench.hold(0.5)
@@ -224,7 +223,7 @@ def switch_input(trial: Trial) -> Iterator[Row]:
         return
     for way in (*_fitted(trial, "key"), "charger"):
         _ACTIONS[way](bench)
-        yield subject.true(f"then the {way} does", bench.happens(bench.closed, _START_S))
+        yield subject.true(f"then the {way} does", bench.happens(bench.closed, START_S))
         bench.stop_on()
         bench.hold(1)
         bench.stop_off()

@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 
+from microbms.board_check import sensors_in_use
 from microbms.conformance import reach
 from microbms.conformance import specification as words
 from microbms.conformance.bench import Bench
 from microbms.conformance.rows import Window, amps, celsius, percent, seconds, volts
 from microbms.conformance.specification import (
+    BALANCES_IN,
     BOTH,
-    CHARGE,
     DISCHARGE,
     KINDS,
     REST,
@@ -71,7 +72,8 @@ class _Reader:
         limit = Limit(name, trip, delay, self._in_any_unit(f"{name.rstrip('2')}_release"))
         quantity = limit.kind.quantity
         if quantity.endswith("sensor"):
-            sensors = [s for s in self.board.sensors if quantity.startswith(s.place)]
+            in_use = sensors_in_use(self.board, self.values).values()
+            sensors = [s for s in in_use if quantity.startswith(s.place)]
             if not sensors:
                 return None
             if self.board.front_end == "bq769x0" and any(sensor.ts for sensor in sensors):
@@ -119,8 +121,7 @@ class _Reader:
 
     def balancing(self) -> Balancing | None:
         values = self.values
-        states = {REST: "at_rest", CHARGE: "in_charge", DISCHARGE: "in_discharge"}
-        when = tuple(state for state, name in states.items() if values[f"balance_{name}"])
+        when = tuple(state for state, name in BALANCES_IN.items() if values[name])
         if not (values["balance_enabled"] and when):
             return None
         spread_mv, hysteresis_mv = values["balance_spread_mv"], values["balance_hysteresis_mv"]

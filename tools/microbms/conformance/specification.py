@@ -8,6 +8,12 @@ CHARGE = "charge"
 DISCHARGE = "discharge"
 BOTH = (CHARGE, DISCHARGE)
 REST = "rest"
+# The setting that allows balancing in each state.
+BALANCES_IN = {
+    REST: "balance_at_rest",
+    CHARGE: "balance_in_charge",
+    DISCHARGE: "balance_in_discharge",
+}
 
 # Ways out of a current trip, other than waiting.
 REMOVAL = "removal"
