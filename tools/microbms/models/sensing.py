@@ -8,6 +8,8 @@ from microbms.models.pack import ROOM_C, Pack
 # A bleeding current drops voltage in the wires that a cell shares with its neighbours.
 _WIRE_OHMS = 0.06
 _OPEN_OHMS = float("inf")
+# A pull that takes an open wire all the way down to the one below it.
+_DRAINED_V = float("-inf")
 
 
 class SenseWires:
@@ -41,7 +43,7 @@ class SenseWires:
         bleed_a = self._pack.bleed_a
         for number in list(self._open):
             if bleed_a[number - 1]:
-                self._open[number] = (self._clock.now_us, -_OPEN_OHMS)
+                self._open[number] = (self._clock.now_us, _DRAINED_V)
             elif number < len(bleed_a) and bleed_a[number]:
                 self._open[number] = (self._clock.now_us, self._pack.cell_volts()[number])
 
