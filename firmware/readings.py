@@ -98,6 +98,8 @@ class Readings:
         self._probe_offsets_dc = [settings[f"probe{n + 1}_offset_dc"] for n in fitted]
         # The thermometers that are in use.
         self.probes = [n for n in fitted if settings["probes_enabled"] >> n & 1]
+        places = [self.thermometers[n][0] for n in self.probes]
+        self._doubled = any(place != CELL and places.count(place) > 1 for place in places)
         self.switch_dc = self.ambient_dc = self.balancer_dc = _ROOM_DC
         self._current_offset_ma = settings["current_offset_ma"]
         # Indexed by whether the pack is charging.
@@ -215,3 +217,16 @@ class Readings:
         if hottest_dc >= coldest_dc:
             self.hottest_cell_dc = hottest_dc
             self.coldest_cell_dc = coldest_dc
+        if self._doubled:
+            self._take_worst_in_each_place()
+
+    def _take_worst_in_each_place(self) -> None:
+        for index in self.probes:
+            place, value_dc = self.thermometers[index][0], self.temperatures_dc[index]
+            if place == SWITCH:
+                self.switch_dc = max(self.switch_dc, value_dc)
+            elif place == BALANCER:
+                self.balancer_dc = max(self.balancer_dc, value_dc)
+            elif place == AMBIENT and abs(value_dc - _ROOM_DC) > abs(self.ambient_dc - _ROOM_DC):
+                # The air has a limit on either side.
+                self.ambient_dc = value_dc

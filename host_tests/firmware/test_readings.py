@@ -1,7 +1,12 @@
 """Readings that are stale or implausible are a fault."""
 
+from types import SimpleNamespace
+
 import pytest
 
+from firmware.front_end import FrontEnd
+from firmware.readings import Readings
+from host_tests.firmware.rules.desk import DEFAULTS
 from host_tests.support import (
     BARE_BOARD,
     CLOSED,
@@ -113,3 +118,27 @@ def test_one_flipped_bit_in_any_transfer_opens_nothing(simulate):
         before_transfer(bus, transfer, lambda: setattr(bus, "bytes_to_corrupt", 1))
         simulation.run_for(3)
         assert changes == []
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("place", "values_dc", "worst_dc"),
+    [
+        ("switch", [950, -400], 950),
+        ("balancer", [700, 300], 700),
+        ("ambient", [700, 100], 700),
+        ("ambient", [-150, 300], -150),
+    ],
+)
+def test_of_two_sensors_in_one_place_the_worse_counts(place, values_dc, worst_dc, order):
+    values_dc = values_dc[::order]
+    sensors = [(place, SimpleNamespace(read_dc=lambda n=n: values_dc[n])) for n in range(2)]
+    front_end = FrontEnd([3700])
+    front_end.poll = lambda elapsed_ms: True
+    readings = Readings(front_end, sensors)
+    readings.configure(DEFAULTS)
+    readings.update(130)
+    assert getattr(readings, place + "_dc") == worst_dc
+    values_dc[:] = 260, 270
+    readings.update(130)
+    assert getattr(readings, place + "_dc") == 270

@@ -99,7 +99,6 @@ def test_a_sensor_needs_cells_enough_for_its_input(tmp_path, sensor, enough_cell
 @pytest.mark.parametrize(
     ("probes", "warning"),
     [
-        (0b1111, 'of sensors[2] and sensors[3] at the place "switch", limits act only on the last'),
         (0b0100, "probes_enabled leaves no sensor on the cells, so their temperature is unwatched"),
         (0b0111, None),
     ],

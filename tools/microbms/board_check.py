@@ -69,13 +69,8 @@ def sensors_in_use(board: "Board", values: Mapping[str, int]) -> "dict[int, Sens
 
 def unwatched(board: "Board", values: Mapping[str, int]) -> Iterator[str]:
     """Temperatures that the owner may take for guarded, and that no limit acts on."""
-    in_use = sensors_in_use(board, values)
-    for place in _PLACES:
-        there = [f"sensors[{index}]" for index, each in in_use.items() if each.place == place]
-        if place == "cell" and not there:
-            yield "probes_enabled leaves no sensor on the cells, so their temperature is unwatched"
-        elif place != "cell" and len(there) > 1:
-            yield f'of {" and ".join(there)} at the place "{place}", limits act only on the last'
+    if all(each.place != "cell" for each in sensors_in_use(board, values).values()):
+        yield "probes_enabled leaves no sensor on the cells, so their temperature is unwatched"
 
 
 def _check_kinds(board: "Board") -> Iterator[str]:
