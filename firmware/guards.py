@@ -150,11 +150,14 @@ class VoltageGuard(LevelGuard):
 
     _relief_ma = 0
 
+    def __init__(self, limit: "Limit", bit: int, streak: Streak) -> None:
+        super().__init__(limit, bit, streak)
+        self._worst_mv = _NEVER
+
     def configure(self, limit: "Limit", settings: "Settings", readings: "Readings") -> None:
         super().configure(limit, settings, readings)
         # No current lasts that is this large. It is what an open sense line reads as.
         self._implausible_ma: int = settings["short_circuit_ma"]
-        self._worst_mv = _NEVER
 
     def update(self, readings: "Readings", elapsed_ms: int) -> None:
         if not self.busy and elapsed_ms >= _SLEEPING_CYCLE_MS:

@@ -110,6 +110,8 @@ def test_level_2_gives_way_to_no_current_that_leaves_the_cell_worse(
         assert holds(-100, discharge_ma=0)
         assert holds(0, discharge_ma=0)
     assert [holds(mv) for mv in (0, -40, 30, 50, 51, 51, 50)] == [0, 0, 0, 0, 1, 1, 0]
+    desk.configure()
+    assert holds(51)
 
 
 @each_relief
