@@ -174,6 +174,9 @@ class Editor:
 
     def _take_all_stored(self, stored: "dict[str, Any]") -> None:
         values, held = stored.get("values", {}), stored.get("held", {})
+        if "cell_count" in values:
+            # The pack limits' ranges follow it.
+            self._take_stored({"cell_count": values["cell_count"]})
         self._take_stored(values)
         self._take_stored(held)
         if (values, held) == (self.settings.differences(self._factory), self.settings.held):

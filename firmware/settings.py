@@ -33,6 +33,8 @@ class Settings:
         """
         self.bounds = bounds or {}
         self.table: Any = packed
+        # The count that a board's bounds were built for. The host scales the bounds themselves.
+        self._bounded_cells = 0
         if packed is None:
             from firmware.settings_table import rows
 
@@ -41,6 +43,7 @@ class Settings:
             self.values = self.changed(values)
         else:
             self.values = Overlay(packed, values)  # type: ignore[assignment]
+            self._bounded_cells = self.values["cell_count"]
         # Written from outside, but not in force until their partners stop crossing them.
         self.held: Values = {}
 
@@ -58,6 +61,11 @@ class Settings:
     def range_of(self, name: str) -> "tuple[int, int]":
         row = self.table[name]
         low, high = self.bounds.get(name, (row.low, row.high))
+        if self._bounded_cells and is_pack_voltage(name):
+            # Limits for the count that was built stay valid, since they may be stored.
+            count = self.values["cell_count"]
+            low = min(low, low * count // self._bounded_cells)
+            high = max(high, high * count // self._bounded_cells)
         return max(low, row.low), min(high, row.high)
 
     def changed(self, changes: "Values") -> "Values":
