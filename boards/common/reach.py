@@ -18,6 +18,7 @@ def check(board: "Board", values: "dict[str, int]") -> None:
             f"cell_count must be in {counts[0]}..{counts[-1]} on this board's front end, "
             + f"not {cell_count}"
         )
+    _check_parts(board, values)
     most_ma = _MOST_SHUNT_MV * 1_000_000 // board.shunt_uohm
     for name in ("charge_overcurrent_ma", "discharge_overcurrent_ma"):
         if values[name] > most_ma:
@@ -37,6 +38,19 @@ def check(board: "Board", values: "dict[str, int]") -> None:
 def cell_counts(board: "Board") -> "list[int]":
     """Every count that the board can be built for, in rising order."""
     return [count for count in range(1, _MOST_CELLS + 1) if _takes(board, count)]
+
+
+def _check_parts(board: "Board", values: "dict[str, int]") -> None:
+    count = values["cell_count"]
+    for index, sensor in enumerate(board.sensors):
+        if sensor.ts and sensor.chip >= len(board.cells_per_chip(count)):
+            raise ValueError(f"sensors[{index}] is on the upper chip, and {count} cells use none")
+    links = board.links
+    # Without a number it would close its switches, and tell no inverter a limit.
+    if values["parallel_address"] < 0 and links and links.pack_bus and not links.bridge:
+        raise ValueError(
+            "this board has no address switches or chain; give parallel_address a number"
+        )
 
 
 def _takes(board: "Board", cell_count: int) -> bool:

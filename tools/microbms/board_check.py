@@ -51,8 +51,6 @@ def check_sensors_fitted(board: "Board", values: Mapping[str, int]) -> None:
     groups_for = device.load("drivers.bq769x0.inputs").groups_for
     in_use = sensors_in_use(board, values)
     for index, sensor in enumerate(board.sensors):
-        if sensor.ts and sensor.chip >= len(cells):
-            raise ValueError(f"sensors[{index}] is on the upper chip, and {count} cells use none")
         if sensor.ts and index in in_use:
             groups = board.chips[sensor.chip].groups or groups_for(cells[sensor.chip])
             if sensor.ts > groups:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from microbms.cli.output import note
-from microbms.errors import UserError
 
 if TYPE_CHECKING:
     from microbms.product import Product
@@ -43,16 +42,6 @@ class Choice:
         count = [] if self.cells is None else [f"cell_count={self.cells}"]
         changes = parse_assignments([*count, *(self.assignments or [])])
         product = load_product(self.profile, self.board, changes)
-        _check_address(product)
         for gap in unwatched(product.board, product.settings.values):
             note(f"warning: {gap}")
         return product
-
-
-def _check_address(product: "Product") -> None:
-    """A pack that can never get a number would close its switches, and tell no inverter a limit."""
-    links = product.board.links
-    if product.settings["parallel_address"] < 0 and links and links.pack_bus and not links.bridge:
-        raise UserError(
-            f"{product.board_name} has no address switches or chain; give parallel_address a number"
-        )

@@ -50,5 +50,3 @@ def _check_parts(product: Product, rs485: bool, can: bool, in_parallel: bool) ->
     address = product.settings["parallel_address"]
     if links and rs485 and address and links.share_a_uart:
         raise UserError(f"{name} has one UART for an inverter or for other packs, not for both")
-    if links and address < 0 and not links.bridge:
-        raise UserError(f"{name} has no address switches or chain; give parallel_address a number")
