@@ -71,8 +71,10 @@ def _files_for_medium() -> Files:
 
 
 def light_sleep() -> "Callable[[int], None]":
+    from boards.common.stm32_sleep import sleep
+
     ticks.mark()
-    return _sleep
+    return sleep
 
 
 class _Watchdog:
@@ -104,14 +106,6 @@ def _be_patient(patient: bool) -> "machine.WDT":
     watchdog = machine.WDT(timeout=_PATIENT_MS if patient else _timeout_ms)
     watchdog.feed()
     return watchdog
-
-
-def _sleep(duration_ms: int) -> None:
-    ticks.mark()
-    machine.lightsleep(duration_ms)
-    ticks.catch_up()
-    # The wake-up is periodic, and would go on interrupting.
-    pyb.RTC().wakeup(None)
 
 
 def _is_fat() -> bool:

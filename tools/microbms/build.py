@@ -33,7 +33,7 @@ try:
 except ValueError:
     pass
 """
-_MERGED = ("/early.py", "/core.py")
+_MADE_BY_LINKER = ("/early.py", "/core.py", _KERNELS)
 # Only the plain form spends RAM on them.
 _NO_LINE_NUMBERS = ("-O3",)
 
@@ -111,7 +111,7 @@ def _remove_earlier_build(folder: Path) -> None:
     """Whoever copied the folder would get a mixture of two. What no build writes is left."""
     sources = [path for name in device.PACKAGES for path in (device.ROOT / name).rglob("*.py")]
     names = [path.relative_to(device.ROOT).as_posix() for path in sources]
-    names += [f"boards/common{ending}" for ending in _MERGED]
+    names += [f"boards/common{ending}" for ending in _MADE_BY_LINKER]
     stems = [name.removesuffix(".py") for name in names]
     written = [UF2_NAME, PAGES, *(stem + end for stem in stems for end in (".mpy", "_arm.mpy"))]
     boot = folder / _SCRIPTS[_STM32_BOOT]

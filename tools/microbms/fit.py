@@ -11,7 +11,7 @@ from microbms.product import Product
 
 # These are fitted to measurements on 32-bit MicroPython; docs/build.md has the method.
 _RAM_PER_CODE_BYTE = 1.8
-_OBJECT_BYTES = 13_300
+_OBJECT_BYTES = 12_300
 _BYTES_PER_CELL = 30
 # In the tight form the links are paged, and their objects and classes stay.
 _PAGED_LINK_BYTES = 7000
@@ -19,6 +19,8 @@ _PAGED_LINK_BYTES = 7000
 _WORKING_BYTES = 25_000
 # A changed setting is in RAM several times while it is stored, and needs gaps to match.
 _BYTES_PER_CHANGE = 300
+# Not shared out: where the gaps fall differs with every build and every history.
+_SPARE_BYTES = 2000
 # For two copies each of the settings and the state, and some history: the oldest gives way.
 _DATA_BLOCKS = 16
 _FOLDER = -1
@@ -33,11 +35,12 @@ class Room:
     reserve_bytes: int
 
 
-LEAST_ROOM = Room(most_changes=16, reserve_bytes=9000)
+LEAST_ROOM = Room(most_changes=16, reserve_bytes=10_500)
 
 
 def room_on(product: Product, live: int) -> Room:
-    over_bytes = max(0, MODULES[product.board.module].heap_bytes - live - _WORKING_BYTES)
+    free_bytes = MODULES[product.board.module].heap_bytes - live
+    over_bytes = max(0, free_bytes - _WORKING_BYTES - _SPARE_BYTES)
     more = over_bytes // _BYTES_PER_CHANGE // 8 * 8
     return Room(
         LEAST_ROOM.most_changes + more, LEAST_ROOM.reserve_bytes + more * _BYTES_PER_CHANGE // 2

@@ -12,6 +12,8 @@ from microbms.linking.nodes import walk
 from microbms.linking.scopes import bound_in, top_level
 from microbms.linking.symbols import Definition, global_in, reference
 
+_INIT = "__init__"
+
 
 @dataclass(eq=False)
 class _Class:
@@ -52,7 +54,10 @@ class Binder:
         self._doubtful = {name for node, _ in self._code for name in _set_or_quoted_in(node)}
         # Those that a module which is not linked derives a class from.
         self._extended: set[_Class] = set()
+        self._made_elsewhere: set[str] = set()
         for tree in apart:
+            imported = {node.name for node in walk(tree) if isinstance(node, ast.alias)}
+            self._made_elsewhere.update(n for n in self._classes if n.rstrip("_") in imported)
             self._doubtful.update(_set_or_quoted_in(tree), _offered_or_asked_by(tree))
             bases = {getattr(b, "id", "") for n in tree.body for b in getattr(n, "bases", ())}
             for name, each in self._classes.items():
@@ -78,7 +83,38 @@ class Binder:
                         _call_directly(calls[id(node)], node.value, symbols[0])
                     else:
                         stubbed.update(symbols)
-        return stubbed
+        return stubbed - self._construct_directly()
+
+    def _construct_directly(self) -> set[str]:
+        """`Part(x)` becomes `init(Part(), x)`. Returns the globals of the `__init__`s so called."""
+        # Only a whole family can do without, or `Part()` would run a base's.
+        families = {
+            name: heads[-1]
+            for name, each in self._classes.items()
+            if (heads := [base for base in each.lineage if _INIT in base.members])
+        }
+        unseen = set(self._made_elsewhere)
+        for name, each in self._classes.items():
+            if self._is_exposed(name) or (_INIT in each.members and _INIT not in each.moved):
+                unseen.add(name)
+        calls = []
+        for code, owner in self._code:
+            nodes = walk(code)
+            calls += [node for node in nodes if type(node) is ast.Call]
+            unseen.update(_values_among(nodes, _name_of(owner.node) if owner else ""))
+        barred = {families[name] for name in unseen & families.keys()}
+        inits = {
+            name: next(base for base in self._classes[name].lineage if _INIT in base.members)
+            for name, head in families.items()
+            if head not in barred
+        }
+        for call in calls:
+            if home := inits.get(global_in(call.func) or ""):
+                _call_directly(call, ast.Call(call.func, [], []), home.moved[_INIT])
+        for code, owner in self._code:
+            if _name_of(code) == _INIT and owner in inits.values():
+                _return_self(code)
+        return {each.moved[_INIT] for each in inits.values()}
 
     def _is_open(self, each: _Class, name: str) -> bool:
         """Whether this member can be reached, or replaced, other than by the calls in sight."""
@@ -116,6 +152,31 @@ def _is_super(node: ast.expr) -> bool:
 def _call_directly(call: ast.Call, receiver: ast.expr, symbol: str) -> None:
     call.func = reference(symbol, ast.Load())
     call.args.insert(0, ast.Name("self", ast.Load()) if _is_super(receiver) else receiver)
+
+
+def _values_among(nodes: list[ast.AST], owner: str) -> Iterator[str]:
+    """The globals that these do more with than call them, derive from them or compare them."""
+    harmless: list[ast.AST] = []
+    for node in nodes:
+        if isinstance(node, ast.ClassDef):
+            harmless += node.bases
+        elif isinstance(node, ast.Compare):
+            harmless += [node.left, *node.comparators]
+        elif isinstance(node, ast.Call):
+            harmless.append(node.func)
+            if getattr(node.func, "id", "") in ("isinstance", "super"):
+                harmless += node.args
+            elif getattr(getattr(node.func, "func", None), "id", "") == "type":
+                yield owner
+    yield from filter(None, map(global_in, set(nodes).difference(harmless)))
+
+
+def _return_self(init: ast.stmt) -> None:
+    assert isinstance(init, ast.FunctionDef)
+    init.body.append(ast.Return())
+    for node in top_level(init):
+        if isinstance(node, ast.Return):
+            node.value = ast.Name("self", ast.Load())
 
 
 def _set_or_quoted_in(tree: ast.AST) -> Iterator[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain, groupby
 
 from microbms.linking.binding import Binder
-from microbms.linking.calls import CallGraph, fits, labels_in
+from microbms.linking.calls import CallGraph, Function, fits, labels_in
 from microbms.linking.nodes import parsed, walk
 from microbms.linking.scopes import module_name
 from microbms.linking.symbols import Definition, LinkError, Symbols, global_in, reference
@@ -15,8 +15,9 @@ from microbms.linking.symbols import Definition, LinkError, Symbols, global_in, 
 EARLY, LATER, UNUSED = range(3)
 
 _LOOP = ("*:Scheduler.run_forever", "*:Bms.stop", "boards/common/start.py:.start")
-# The deepest calls go through these, and a stub would take the stack of two more.
-_UNSTUBBED = ("*:Keeper.editor", "*:Platform.open_editor")
+# The deepest calls go through two of these, and a stub would take the stack of two more. Nearly
+# every reply goes through the third, whose stub would be as large as it is.
+_UNSTUBBED = ("*:Keeper.editor", "*:Platform.open_editor", "*:Reply.extend")
 # In place of a gate's number.
 _PASSING = -1
 _TOGETHER = -2
@@ -40,6 +41,8 @@ class Policy:
     spares_stack: bool = False
     # Each lists what shares one page, however large, as `path:Class.method` or `path:.name`.
     together: Sequence[Sequence[str]] = ()
+    # Passing modules whose objects last. However small, their classes do not keep their methods.
+    taken_apart: Collection[str] = ()
 
 
 class Layout:
@@ -87,9 +90,12 @@ class Layout:
         passing = {f"{f.path}:*" for f in graph.functions if f.path not in self._resident}
         barred = [*passing, *(pattern for gate in gates for pattern in gate)]
         used = [d for d, stage in self.stage.items() if stage != UNUSED]
-        loading = graph.reached(
-            f for d in used for f in graph.used_while_loading(d.path, d.node.lineno)
-        )
+        loading: set[Function] = set()
+        for definition in used:
+            named = graph.used_while_loading(definition.path, definition.node.lineno)
+            # A table only lists its functions, and runs none.
+            is_table = _is_literal(getattr(definition.node, "value", None))
+            loading.update(named if is_table else graph.reached(named))
         roots = [f for f in graph.functions if f.matches(_LOOP + _UNSTUBBED)]
         running = graph.reached([*roots, *graph.handed_out(self._resident)], barred)
         # Functions by where they stand, since that is all that compacting leaves as it was.
@@ -115,6 +121,7 @@ class Layout:
 
     def _move_methods(self, owner: Definition, node: ast.ClassDef) -> None:
         whole = self._policy.spares_stack or size_of(node) <= self._policy.page_bytes
+        whole &= owner.path not in self._policy.taken_apart
         if self.stage[owner] == UNUSED or (owner.path not in self._resident and whole):
             return
         for place, method in enumerate(node.body):
@@ -158,7 +165,7 @@ class Layout:
         if not isinstance(node, ast.FunctionDef) or node.decorator_list:
             return False
         place = definition.path, node.lineno
-        plain_defaults = all(isinstance(d, ast.Constant | ast.UnaryOp) for d in node.args.defaults)
+        plain_defaults = all(map(_is_plain, node.args.defaults))
         # A closure that outlives the call would keep the whole page in RAM.
         pins = definition.path in self._resident and _makes_closures(node)
         return plain_defaults and not (pins or place in self._running or place in self._loading)
@@ -228,6 +235,10 @@ def _makes_closures(function: ast.FunctionDef) -> bool:
     inner = [node for statement in function.body for node in walk(statement)]
     sort_keys = [n.value for n in inner if isinstance(n, ast.keyword) and n.arg == "key"]
     return any(isinstance(n, ast.Lambda | ast.FunctionDef) and n not in sort_keys for n in inner)
+
+
+def _is_plain(default: ast.expr) -> bool:
+    return isinstance(default, ast.Constant | ast.UnaryOp) or ast.unparse(default) == "()"
 
 
 def _is_empty(value: ast.AST | None) -> bool:

@@ -41,10 +41,8 @@ _USED_TOGETHER = (
     _in("/platform", "._check_hardware") + _in("/reach", ".check ._takes") + _in("/inputs", "*"),
     _in("", ".BOARD") + _in("/description", "*"),
     _in("/comparators", "*") + _in("/steps", ".step_for"),
-    _in("/limits", ".faults"),
-    _in("/limits", ".alarms ._alarm .limits"),
-    _in("firmware/limits", ".ON_* .CHECKS .Quantity .Limit .CELL_* .PACK_* .CURRENT_* .*_HOT")
-    + _in("firmware/limits", ".AMBIENT_COLD .SPREAD .CHARGE_LOW .RESISTANCE"),
+    # Apart, a loop over the rows would load their classes again, while the last row keeps its own.
+    _in("firmware/limits", "*"),
     _in("/parameters", ".as_written")
     + _in("/layout", ".word_of")
     + _in("/registers", ".Registers ._plain_word ._whole_seconds Registers.__init__ Registers.read")
@@ -64,7 +62,15 @@ _USED_TOGETHER = (
     + _in("/cell", ".interpolate .clamp"),
     _in("/guards", "*.configure") + _in("/protection", "Protection.configure *.fault_mask"),
     _in("/reports", ".POLLED .basic_info ._protection_bits ._alarm_bits .cell_voltages")
-    + _in("/reports", ".model_name .chip_type .counters"),
+    + _in("/reports", ".model_name .chip_type .counters")
+    + _in("/frames", "Reply.words Reply.signed_word"),
+    # It runs through the whole start, when RAM is shortest, and may keep its page loaded.
+    _in("/start", "._assemble"),
+    # An updater keeps these classes in RAM, and each would keep a page of its own.
+    _in("/jbd/update", ".Updater")
+    + _in("/update/*", ".Slots .Transfer .Trial")
+    + _in("/updating", ".System")
+    + _in("/slots", ".Disk"),
 )
 
 LINKED = Policy(
@@ -82,4 +88,5 @@ TIGHT = Policy(
     is_exposed=lambda name: name in native_names(),
     also_passing=("firmware/inverter/", "firmware/jbd/outlook.py", "firmware/jbd/reports.py"),
     together=_USED_TOGETHER,
+    taken_apart=("boards/common/updating.py", "drivers/slots.py"),
 )

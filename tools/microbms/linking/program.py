@@ -25,6 +25,7 @@ from microbms.product import Product
 
 MAIN = "boards/main.py"
 _ENTRY = "boards/common/start.py"
+_CORE = "boards/common/core.py"
 _FACTORY = "factory.py"
 _ROOM = "boards/common/room.py"
 # Texts, so that compacting writes them out where they are used, and fails if it must calculate.
@@ -51,6 +52,7 @@ _WAYS_TO_SLEEP = (
 _LINKS = ("firmware/inverter/", "firmware/parallel/")
 _BUSY = (*_LINKS, "drivers/mcp2515.py", "drivers/sc16is750.py", "firmware/features/panel/")
 _SLEEPING = (
+    "boards/common/stm32_sleep.py",
     "drivers/dozer.py",
     "firmware/features/controls.py",
     "firmware/features/power_modes.py",
@@ -100,17 +102,17 @@ def link(product: Product, form: Form, room: Room | None = LEAST_ROOM) -> Progra
 
 def _link(product: Product, form: Form) -> Program:
     board = product.board
-    sources = sources_for(board) | device.board_sources(product.board_name)
-    sources[_FACTORY] = product.factory_source()
+    sources = sources_for(board)
+    factory = {_FACTORY: product.factory_source()}
     if form is Form.PLAIN:
-        return Program(compact(sources))
+        return Program(compact(sources | device.board_sources(product.board_name) | factory))
     policy = policies.TIGHT if form is Form.TIGHT else policies.LINKED
-    for path in device.board_sources(product.board_name):
-        sources[path] = flattened(device.load(module_name(path)).BOARD)
+    described = device.load(f"boards.{product.board_name}").BOARD
+    sources |= {f"boards/{product.board_name}.py": flattened(described)} | factory
     sources[_PORTS] = f"from {PACKAGE} import {board.port} as port\n"
     idle = idle_on(board)
     if form is Form.TIGHT:
-        sources |= _for_small_heap(product)
+        sources = _with_kernels_in_package(sources, board.front_end) | _for_small_heap(product)
         idle += () if _may_sleep(product) else _SLEEPING
     used = {path: text for path, text in sources.items() if not path.startswith(idle)}
     texts = compact(used if form is Form.TIGHT else sources)
@@ -133,6 +135,8 @@ def _link(product: Product, form: Form) -> Program:
         *(path for path in apart if path in resident and not path.startswith(_LINKS)),
     ]
     if form is Form.TIGHT:
+        # Its table of globals may be all but full, and a search in vain would pass every one.
+        modules[_CORE] = with_own_built_ins(modules[_CORE])
         modules, pages = shortened(modules | {_ENTRY: _ENTRY_SHIM}, writer.pages(), texts.values())
         # `microbms flash` asks this which product a board holds.
         label = re.findall(r"^PRODUCT = .*\n", sources[_FACTORY], re.MULTILINE)[0]
@@ -167,6 +171,14 @@ def _for_small_heap(product: Product) -> dict[str, str]:
         _FACTORY: unpacked.sub(lambda _: packed, product.factory_source()),
         _ROOM: f"SMALL = 1\nMOST_CHANGES = {_BLANK_CHANGES}\nRESERVE_BYTES = {_BLANK_RESERVE}\n",
     }
+
+
+def _with_kernels_in_package(sources: Mapping[str, str], front_end: str) -> dict[str, str]:
+    """Where they stand, two more packages would be in RAM for their sake alone."""
+    old, new = f"drivers.{front_end}.kernels", f"{PACKAGE}.kernels"
+    moved = {path: text.replace(f"from {old} ", f"from {new} ") for path, text in sources.items()}
+    moved[new.replace(".", "/") + ".py"] = moved.pop(old.replace(".", "/") + ".py")
+    return moved
 
 
 def _listing(names: Sequence[bytes]) -> str:

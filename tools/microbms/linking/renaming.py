@@ -59,6 +59,10 @@ def shortened(
     short = _share_out(changing, scopes, taken=(names - changing) | native_names())
     for tree in (trees | paged).values():
         rename(tree, short)
+    for node in nodes:
+        if isinstance(node, ast.ClassDef):
+            # MicroPython puts these in every class's table, and reads neither.
+            node.body[:0] = ast.parse("del __module__, __qualname__").body
     texts = {path: ast.unparse(tree) + "\n" for path, tree in trees.items()}
     return texts, [ast.unparse(tree) + "\n" for tree in paged.values()]
 

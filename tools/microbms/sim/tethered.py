@@ -15,6 +15,7 @@ from typing import Any
 
 from microbms import standin
 from microbms.build import compile_module
+from microbms.compact import compact
 from microbms.product import Product
 from microbms.sim.simulation import Simulation
 
@@ -36,6 +37,8 @@ class TetheredBoard(Simulation):
         self._folder = folder
         self._heap_bytes = round(heap_bytes * self.wider_by)
         source = Path(standin.__file__).with_name("tether.py").read_text("utf-8")
+        # Its names fill MicroPython's first pools. Past 60, the firmware would get the third free.
+        source = compact({"tether.py": source})["tether.py"]
         (folder / "tether.mpy").write_bytes(compile_module("tether.py", source))
         # The most that were loaded between two waits, once the loop was running.
         self.most_pages_in_a_turn = 0
