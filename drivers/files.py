@@ -5,6 +5,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _ENOENT = 2
+_END = 2
 
 
 class Files:
@@ -25,7 +26,10 @@ class Files:
     def read(self, name: str) -> "bytes | None":
         try:
             with open(f"{self._folder}/{name}", "rb") as file:
-                return file.read()
+                # Without a size, MicroPython grows its buffer, and needs twice the room meanwhile.
+                size_bytes = file.seek(0, _END)
+                file.seek(0)
+                return file.read(size_bytes)
         except OSError as error:
             if error.errno != _ENOENT:
                 raise

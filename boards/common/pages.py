@@ -97,6 +97,10 @@ def let_go() -> None:
         _gc.threshold(-1)
 
 
+def is_starting() -> bool:
+    return _starting
+
+
 def release() -> None:
     if not _held:
         _keep(0)

@@ -6,16 +6,21 @@ import machine
 
 from boards.common import pages
 from boards.common.ports import port
-from boards.common.room import MOST_CHANGES
+from boards.common.room import MOST_CHANGES, SMALL
 from firmware.storage.document import Document
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
+    from typing import Any
 
     from firmware.editor import Editor
     from firmware.jbd.access import Access
     from firmware.jbd.update import Updater
+
+# Smaller than any piece of the table of settings, which with its loading takes so many of these.
+_FILLER_WORDS = 56
+_FILLERS_TO_A_TABLE = 24
 
 
 class Platform:
@@ -33,6 +38,7 @@ class Platform:
         self.begin_loading()
         # First, while the large blocks that the table will take are free.
         stored = self.settings_file.load()
+        table = SMALL and pages.is_starting() and _table_at_top()
         from factory import BOUNDS, CHEMISTRY, SETTINGS, TABLE
 
         from firmware.editor import Editor
@@ -40,7 +46,7 @@ class Platform:
         from firmware.settings import Settings
 
         return Editor(
-            Settings(SETTINGS, BOUNDS, PackedTable(_setting_names, *TABLE)),
+            Settings(SETTINGS, BOUNDS, PackedTable(_setting_names, *(table or TABLE))),
             CHEMISTRY,
             self.settings_file,
             _check_hardware,
@@ -57,6 +63,9 @@ class Platform:
 
         return open_updater(self, access)
 
+    def is_small(self) -> bool:
+        return bool(SMALL)
+
     def make_way(self) -> None:
         pages.make_way()
 
@@ -68,6 +77,28 @@ class Platform:
 
         unload()
         pages.let_go()
+
+
+def _table_at_top() -> "Any":
+    """Loads the table of settings into the top of the heap, or returns None if it does not fit.
+
+    What a start makes for good then lies below it, and it leaves one large block when it goes.
+    """
+    fillers = []
+    try:
+        while True:
+            fillers.append([None] * _FILLER_WORDS)
+    except MemoryError:
+        del fillers[-_FILLERS_TO_A_TABLE:]
+    try:
+        from factory import TABLE
+
+        return TABLE
+    except MemoryError:
+        return None
+    finally:
+        fillers.clear()
+        pages.make_way()
 
 
 def _setting_names() -> "Iterable[bytes]":

@@ -20,9 +20,12 @@ def run_chosen() -> None:
 
     A Pico's stack is short, so the firmware is called from here, not from inside an import.
     """
+    global _choose, _begin_trial
     slot, on_trial = _choose()
     if not slot:
         return
+    # This module stays in RAM for as long as the firmware runs.
+    del _choose, _begin_trial
     sys.path[:] = [slot, ".frozen"]
     if not on_trial:
         # It returns only by raising.

@@ -31,16 +31,19 @@ def read(responder: "Responder", editor: "Editor", data: bytes, check: "Check") 
         items = [_objection(editor, editor.staged.get(responder, {}), check)]
     else:
         items = _about_settings(responder, editor, topic, first)  # type: ignore[assignment]
-    page = b""
-    more = 0
+    # Built in place, since a crowded heap may have no block for a page.
+    reply = responder.reply
+    start = reply.size
+    reply.byte(0)
     for item in items:
-        if len(page) + len(item.encode()) >= _PAGE_BYTES:
-            more = 1
+        if reply.size - start + len(item.encode()) > _PAGE_BYTES:
+            end, reply.size = reply.size, start
+            reply.byte(1)
+            reply.size = end
             break
+        reply.extend(item.encode())
         # No UTF-8 text holds this byte.
-        page += item.encode() + b"\xff"
-    responder.reply.byte(more)
-    responder.reply.extend(page)
+        reply.byte(0xFF)
     return OK
 
 
@@ -83,10 +86,10 @@ def _about_settings(
     for place, name in enumerate(settings.table):
         if place < first:
             continue
-        low, high = settings.range_of(name)
         if topic == b"n":
             yield name
         elif topic == b"r":
+            low, high = settings.range_of(name)
             safe_low, safe_high = editor.safe.get(name, (low, high))
             pair = max(low, safe_low), min(high, safe_high)
             row = settings.table[name]
@@ -100,6 +103,7 @@ def _about_settings(
             yield ""
         # A comparator reads as the step in force, unless that could not be written back.
         elif name in responder.access.bms.front_end.limits_in_force:
+            low, high = settings.range_of(name)
             yield str(in_force[name] if low <= in_force[name] <= high else editor[name])
         else:
             yield str(editor[name])

@@ -27,8 +27,11 @@ _BY_NAME = 0xEE
 
 
 def read(responder: "Responder", register: int, data: bytes) -> int:
-    # Opened for its own sake too: when it closes, this module is unloaded with it.
-    editor = responder.access.keeper.editor()
+    keeper = responder.access.keeper
+    # Opened for the history too, so that this module is unloaded with it. Not on a small board,
+    # which has no room for both, and drops its pages anyway.
+    if register == _BY_NAME or not keeper.close_editor_if_small():
+        editor = keeper.editor()
     try:
         if register != _BY_NAME:
             from firmware.jbd import history

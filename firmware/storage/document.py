@@ -33,9 +33,11 @@ class Document:
     def load(self) -> "dict[str, Any]":
         """The newest good copy; empty on a new board, or if all are lost."""
         self.seal = b""
-        # A small board has room for two copies at a time, and parsing makes one.
+        # A crowded heap may have only one block that is large enough for a copy.
+        second: Any = self._read(self._second)
+        second = second and crc32(second)
         first = self._read(self._first)
-        alike = first == self._read(self._second)
+        alike = second == (first and crc32(first))
         content = self._parse(first)
         if content is None:
             content = self._parse(self._read(self._second))
@@ -75,8 +77,10 @@ class Document:
     def _parse(self, data: "bytes | None") -> "dict[str, Any] | None":
         if not data or not data.startswith(_HEADER) or data[-9:] != _seal(memoryview(data)[:-9]):
             return None
+        # A view spares MicroPython a copy. CPython's `json` takes none.
+        whole: Any = data if hasattr(json, "decoder") else memoryview(data)
         try:
-            content: dict[str, Any] = json.loads(data[len(_HEADER) : -9])
+            content: dict[str, Any] = json.loads(whole[len(_HEADER) : -9])
         except (ValueError, RuntimeError):
             return None
         if not isinstance(content, dict):

@@ -92,8 +92,24 @@ class Keeper(Task):
         self._quiet_in_ms = _QUIET_MS
 
     def close_editor_soon(self) -> None:
-        """A small board has no room for it beside an update."""
+        """A small board has no room for it beside an update, and does not wait for a write."""
         self._editor_idle_ms = _EDITOR_IDLE_MS
+        if self._editor is not None:
+            self.close_editor_if_small()
+
+    def close_editor_if_small(self) -> bool:
+        """Whether the board is small. The editor stays open all the same if it holds a change."""
+        small = self._platform.is_small()
+        if small:
+            self._close_editor()
+        return small
+
+    def _close_editor(self) -> bool:
+        if self._editor is None or self._editor.unsaved or self._editor.unapplied:
+            return False
+        self._editor = None
+        self._platform.unload_editor()
+        return True
 
     def lend_turn(self) -> bool:
         """Whether an update may write now. The keeper's own step comes first, and one is all."""
@@ -189,6 +205,10 @@ class Keeper(Task):
         if self._quiet_in_ms <= 0 or polled:
             self._apply()
             self._try_step()
+            # Left open until the write has succeeded, the editor would never give it the RAM.
+            starved = self._retry_in_ms and isinstance(self.last_error, MemoryError)
+            if starved and self._close_editor():
+                self._retry_in_ms = 0
             if self.restart_reason and (self._retry_in_ms or not self.writing):
                 self._bms.stop()
                 self._platform.reset()

@@ -125,6 +125,8 @@ def _build(
     from microbms.update.image import Image, product_for
 
     changes = parse_assignments(assignments)
+    # A small board has little room to list its settings while it tidies up.
+    link.finish_settling()
     product, differing = product_for(
         identity, link.factory_values(), profile, board, changes, new_defaults
     )

@@ -125,8 +125,9 @@ class File:
         self._writable = writable
         self._at = 0
 
-    def seek(self, offset: int) -> None:
-        self._at = offset
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._at = offset + (0, self._at, len(self._content))[whence]
+        return self._at
 
     def read(self, size: int = -1) -> bytes:
         data = self._content[self._at :] if size < 0 else self._content[self._at : self._at + size]

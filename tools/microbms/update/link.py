@@ -98,7 +98,7 @@ class UpdateLink(Board):
         header += f"{image.board_name} {image.chemistry} {image.mpy_version} {image.label}".encode()
         sender = Sender(self._channel, image, board.unpacks)
         for _ in range(_MOST_BEGINNINGS):
-            self._finish_settling()
+            self.finish_settling()
             try:
                 stage, at, wanted = self._channel.step(header)
             except RefusedError as error:
@@ -146,9 +146,9 @@ class UpdateLink(Board):
 
     def discard(self) -> None:
         """Give back the room of a transfer that will not be finished."""
-        self._finish_settling()
+        self.finish_settling()
         self._channel.step(b"X")
-        stage, errno, _ = self._finish_settling()
+        stage, errno, _ = self.finish_settling()
         if stage == Stage.FLASH_ERROR:
             raise _failure(stage, errno)
 
@@ -159,7 +159,7 @@ class UpdateLink(Board):
         self._channel.step()
         return True
 
-    def _finish_settling(self) -> Progress:
+    def finish_settling(self) -> Progress:
         """The board tidies up after an update by itself, but sooner if it is asked."""
         deadline = time.monotonic() + _LATEST_END_S
         while (progress := self._channel.step()).stage == Stage.SETTLING:
