@@ -155,3 +155,33 @@ def test_two_modules_may_use_one_name_and_a_function_may_import_either():
 def test_what_cannot_be_linked_is_named_with_its_line(source, complaint):
     with pytest.raises(UserError, match=f"cannot link firmware.odd, {complaint}"):
         linked("def start(): pass", odd=source, other="")
+
+
+MADE = """
+    class Base:
+        def __init__(self, n):
+            PAD
+            self.n = n
+            if n:
+                return
+            self.n = "none"
+    class Child(Base):
+        def __init__(self, n):
+            PAD
+            super().__init__(n + 1)
+    class Heir(Child):
+        pass
+    def _cold_make():
+        return [Base(0), Base(1), Child(1), Heir(n=2), HOW]
+    def start():
+        return [(each.n, isinstance(each, Child)) for each in _cold_make()]
+"""
+
+
+@pytest.mark.parametrize(
+    ("how", "stubbed"), [("Heir(3)", False), ("[Heir][0](3)", True), ("type(Heir(0))(3)", True)]
+)
+def test_init_needs_no_stub_unless_a_class_of_its_family_is_handed_on(how, stubbed):
+    program = linked(MADE.replace("HOW", how))
+    assert program.start() == [("none", False), (1, False), (2, True), (3, True), (4, True)]
+    assert ("__init__" in vars(program.Base)) == stubbed

@@ -71,16 +71,18 @@ def test_a_board_written_out_is_the_same_board(name):
     assert described(again) == described(board)
 
 
+def test_a_derived_board_is_built_without_its_base():
+    product = load_product(board="pico_w_bq76940")
+    assert "boards/pico_bq76940.py" in device.board_sources(product.board_name)
+    assert [p for p in device_files(product) if p.startswith("boards/pico")] == [
+        "boards/pico_w_bq76940.mpy"
+    ]
+
+
 def test_a_users_board_file_may_hold_any_statements(tmp_path):
     lines = "for ohms in (10, 4747):\n    BOARD.bleed_ohms = ohms"
     product = load_product(board=pyboard_with(tmp_path, lines))
     assert any("=4747" in page for page in program.link(product, program.Form.TIGHT).pages)
-
-
-def test_the_linker_knows_what_makes_a_board_load_its_power_modes(simulate):
-    features = device.Importer(simulate().mcu.modules)("boards.common.features")
-    assert features._WAYS_TO_SLEEP == program._WAYS_TO_SLEEP
-    assert features._WAKING_INPUTS == program._WAKING_INPUTS
 
 
 def test_an_object_that_a_board_cannot_be_told_of_is_named(tmp_path):

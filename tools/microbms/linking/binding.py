@@ -101,7 +101,7 @@ class Binder:
         for code, owner in self._code:
             nodes = walk(code)
             calls += [node for node in nodes if type(node) is ast.Call]
-            unseen.update(_values_among(nodes, _name_of(owner.node) if owner else ""))
+            unseen.update(_values_among(nodes, _name_of(owner.node) if owner else "", families))
         barred = {families[name] for name in unseen & families.keys()}
         inits = {
             name: next(base for base in self._classes[name].lineage if _INIT in base.members)
@@ -154,21 +154,26 @@ def _call_directly(call: ast.Call, receiver: ast.expr, symbol: str) -> None:
     call.args.insert(0, ast.Name("self", ast.Load()) if _is_super(receiver) else receiver)
 
 
-def _values_among(nodes: list[ast.AST], owner: str) -> Iterator[str]:
+def _values_among(nodes: list[ast.AST], owner: str, classes: Iterable[str]) -> Iterator[str]:
     """The globals that these do more with than call them, derive from them or compare them."""
-    harmless: list[ast.AST] = []
+    looked_at: list[ast.AST] = []
+    called: list[ast.AST] = []
     for node in nodes:
         if isinstance(node, ast.ClassDef):
-            harmless += node.bases
+            looked_at += node.bases
         elif isinstance(node, ast.Compare):
-            harmless += [node.left, *node.comparators]
+            looked_at += [node.left, *node.comparators]
+        elif isinstance(node, ast.Attribute) and node.attr == "__name__":
+            looked_at.append(node.value)
         elif isinstance(node, ast.Call):
-            harmless.append(node.func)
+            called.append(node.func)
             if getattr(node.func, "id", "") in ("isinstance", "super"):
-                harmless += node.args
-            elif getattr(getattr(node.func, "func", None), "id", "") == "type":
-                yield owner
-    yield from filter(None, map(global_in, set(nodes).difference(harmless)))
+                looked_at += node.args
+    used = set(nodes).difference(looked_at)
+    yield from filter(None, map(global_in, used.difference(called)))
+    for node in used:
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "type":
+            yield from [owner] if getattr(node.args[0], "id", "") == "self" else classes
 
 
 def _return_self(init: ast.stmt) -> None:

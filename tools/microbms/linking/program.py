@@ -15,9 +15,9 @@ from microbms.linking.board_file import flattened
 from microbms.linking.contents import idle_on, sources_for
 from microbms.linking.layout import Layout
 from microbms.linking.name_table import with_names_first
-from microbms.linking.nodes import walk
+from microbms.linking.nodes import parsed, walk
 from microbms.linking.renaming import shortened
-from microbms.linking.scopes import imported_by, module_name
+from microbms.linking.scopes import bound_in, imported_by, module_name
 from microbms.linking.symbols import Symbols
 from microbms.linking.writing import PACKAGE, Writer, with_own_built_ins
 from microbms.packing import in_pieces, packed_with
@@ -40,14 +40,8 @@ from {PACKAGE} import core
 def __getattr__(name):
     return getattr(core, name)
 """
-# As `boards/common/features.py` decides whether to load the modules below.
-_WAKING_INPUTS = ("key", "switch", "charger", "load")
-_WAYS_TO_SLEEP = (
-    "sleep_after_ms",
-    "deep_sleep_after_ms",
-    "off_after_undervoltage_ms",
-    "off_after_rest_ms",
-)
+# It decides by two of its tables whether to load the modules for sleep.
+_FEATURES = "boards/common/features.py"
 # Settings choose a few of these.
 _LINKS = ("firmware/inverter/", "firmware/parallel/")
 _BUSY = (*_LINKS, "drivers/mcp2515.py", "drivers/sc16is750.py", "firmware/features/panel/")
@@ -152,8 +146,15 @@ def _link(product: Product, form: Form) -> Program:
 
 
 def _may_sleep(product: Product) -> bool:
-    wakes = product.board.inputs.keys() & _WAKING_INPUTS
-    return bool(wakes) or any(product.settings[name] for name in _WAYS_TO_SLEEP)
+    wakes = product.board.inputs.keys() & _of_features("_WAKING_INPUTS")
+    return bool(wakes) or any(product.settings[name] for name in _of_features("_WAYS_TO_SLEEP"))
+
+
+def _of_features(table: str) -> tuple[str, ...]:
+    """From its source, since importing it takes a board."""
+    body = parsed((device.ROOT / _FEATURES).read_text("utf-8")).body
+    (value,) = (n.value for n in body if isinstance(n, ast.Assign) and table in bound_in(n.targets))
+    return tuple(ast.literal_eval(value))
 
 
 def _for_small_heap(product: Product) -> dict[str, str]:
@@ -161,8 +162,8 @@ def _for_small_heap(product: Product) -> dict[str, str]:
 
     Sleep takes so much that it has to be chosen here, where the fit is checked.
     """
-    sleeps = _may_sleep(product)
-    bounds = product.settings.bounds | dict.fromkeys(() if sleeps else _WAYS_TO_SLEEP, (0, 0))
+    barred = () if _may_sleep(product) else _of_features("_WAYS_TO_SLEEP")
+    bounds = product.settings.bounds | dict.fromkeys(barred, (0, 0))
     names, keys, rows, *rest = packed_with(product.settings.values)
     table = (*in_pieces(keys, rows), *rest)
     packed = f"SETTINGS = dict()\nBOUNDS = {bounds}\nTABLE = {table}\n{_listing(names)}"
