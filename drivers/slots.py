@@ -75,5 +75,5 @@ class Disk:
         deflate = self._deflate
         try:
             deflate.DeflateIO(BytesIO(packed), deflate.RAW, _WINDOW_BITS).readinto(into)
-        except OSError:
+        except (EOFError, OSError):
             return

@@ -49,10 +49,13 @@ class Inflater:
         self._packed, self._window_bits = stream.read(), window_bits
 
     def readinto(self, buffer):
+        inflater = zlib.decompressobj(-self._window_bits)
         try:
-            data = zlib.decompressobj(-self._window_bits).decompress(self._packed, len(buffer))
+            data = inflater.decompress(self._packed, len(buffer))
         except zlib.error:
             raise OSError(22, "EINVAL") from None
+        if not inflater.eof and len(data) < len(buffer):
+            raise EOFError
         buffer[: len(data)] = data
         return len(data)
 

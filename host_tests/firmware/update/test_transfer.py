@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from host_tests.firmware.storage.owner import ask, change, cut_power
+from host_tests.firmware.storage.owner import ask, change, cut_power, tell
 from host_tests.firmware.update.field import ballast, connect, image_of, send, update
 from host_tests.support import (
     CLOSED,
@@ -20,6 +20,7 @@ from microbms.errors import UserError
 from microbms.jbd.client import OfflineError, request_frame
 from microbms.jbd.session import PasswordError
 from microbms.update.channel import Stage
+from microbms.update.image import Image
 
 UPDATE = 0xED
 
@@ -154,6 +155,22 @@ def test_a_damaged_frame_is_sent_again(field, harm):
     image = image_of(board.product, 2)
     send(connect(), image)
     assert len(harmed) == 2
+    assert slot_files(board) == image.files
+
+
+def test_a_packed_piece_that_is_cut_short_is_asked_for_again(field):
+    board = field()
+    image, tried = Image(board.product.board_name, "nmc", {"a.mpy": ballast(0, 600)}), []
+
+    def end_early(stage, at):
+        if stage == Stage.WANTING:
+            tell(board, write_request(UPDATE, b"D\0\0" + zlib.compress(b"MPYM", wbits=-10)[:2]))
+            end = write_request(UPDATE, b"P" + struct.pack(">IH4sI", at, 4, b"none", 2))
+            assert struct.unpack_from(">BI", ask(board, end)[1]) == (stage, at)
+            tried.append(at)
+
+    send(connect(), image, end_early)
+    assert tried
     assert slot_files(board) == image.files
 
 
