@@ -5,6 +5,7 @@ fails. So this writes what an owner has changed, locks, and little else.
 """
 
 import json
+from binascii import crc32
 
 from drivers.files import Files
 
@@ -67,7 +68,8 @@ class SparingFiles(Files):
     def _can_wait(self, state: bytes) -> bool:
         age_ms = self._clock.ticks_diff(self._clock.ticks_ms(), self._state_written_ms)
         try:
-            new, stored = _content(state), _content(self._stored(_STATE) or b"\n{}")
+            old = self._stored(_STATE)
+            new, stored = _content(state), {} if old is None else _content(old)
             # A deliberate restart saves the gauge. A crash could come every few seconds.
             leaving = new.get("restart") and not new["restart"].startswith("crash")
             return 0 <= age_ms < _DAY_MS and not leaving and _vital(new) == _vital(stored)
@@ -81,6 +83,8 @@ def _only_copy(name: str) -> str:
 
 
 def _content(document: bytes) -> "Any":
+    if int(document[-9:], 16) != crc32(document[:-9]):
+        raise ValueError("damaged")
     return json.loads(document.split(b"\n")[1])
 
 

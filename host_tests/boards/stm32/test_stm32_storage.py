@@ -8,6 +8,7 @@ from host_tests.firmware.storage.owner import (
     HOLD_CHARGE,
     LEAVE,
     RESTART,
+    SAVE_AND_LEAVE,
     by_name,
     change,
     cut_power,
@@ -154,3 +155,17 @@ def test_stop_opens_the_switch_before_the_write_that_records_it(simulate, tmp_pa
     simulation.stop_on()
     assert simulation.run_until(lambda: simulation.mcu.stm32.wear.erases, 1)
     assert switches(simulation) == CHARGE_ONLY
+
+
+def test_on_fat_a_damaged_state_is_mended_as_soon_as_the_owner_vouches(start):
+    simulation = start(SPI_FAT)
+    change(simulation, barcode="x")
+    settle(simulation)
+    files = simulation.mcu.flash.files
+    files["data/state.a"] = files["data/state.a"].replace(b'"restarts": 1', b'"restarts": 3')
+    cut_power(simulation, 8)
+    assert faults(simulation) == {"settings_lost"}
+    tell(simulation, ENTER, by_name("barcode", "x"), SAVE_AND_LEAVE)
+    simulation.run_for(8)
+    cut_power(simulation, 8)
+    assert switches(simulation) == CLOSED
