@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from firmware.jbd.access import Access
     from firmware.jbd.update import Updater
 
+_EIO = 5
 # Smaller than any piece of the table of settings, which with its loading takes so many of these.
 _FILLER_WORDS = 56
 _FILLERS_TO_A_TABLE = 24
@@ -38,6 +39,10 @@ class Platform:
         self.begin_loading()
         # First, while the large blocks that the table will take are free.
         stored = self.settings_file.load()
+        if self.settings_file.out_of_reach:
+            # An editor would show the factory's values, and save them over both copies.
+            self.unload_editor()
+            raise OSError(_EIO)
         table = SMALL and pages.is_starting() and _table_at_top()
         from factory import BOUNDS, CHEMISTRY, SETTINGS, TABLE
 

@@ -25,6 +25,8 @@ class Document:
         # After `load`: a copy was bad, missing or old; and there was no good one at all.
         self.damaged = False
         self.lost = False
+        # A copy was good before, and it is a failed read that has lost it. That may pass.
+        self.out_of_reach = self._read_failed = False
         # The checksum of the copy that was last read or written.
         self.seal = b""
         # For its reader to note the seal of a content that it has checked.
@@ -32,7 +34,9 @@ class Document:
 
     def load(self) -> "dict[str, Any]":
         """The newest good copy; empty on a new board, or if all are lost."""
+        self.out_of_reach |= bool(self.seal)
         self.seal = b""
+        self._read_failed = False
         # A crowded heap may have only one block that is large enough for a copy.
         second: Any = self._read(self._second)
         second = second and crc32(second)
@@ -43,6 +47,7 @@ class Document:
             content = self._parse(self._read(self._second))
         self.lost = content is None and not (alike and first is None)
         self.damaged = self.lost or not alike
+        self.out_of_reach &= self.lost and self._read_failed
         return content or {}
 
     def save(self, changes: "dict[str, Any]") -> None:
@@ -72,6 +77,7 @@ class Document:
         try:
             return self._files.read(name)
         except OSError:
+            self._read_failed = True
             return b""
 
     def _parse(self, data: "bytes | None") -> "dict[str, Any] | None":

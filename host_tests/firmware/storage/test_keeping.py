@@ -307,3 +307,41 @@ def test_no_write_begins_while_the_board_drives_an_rs485_bus(simulate):
     tell(board, HOLD_CHARGE)
     board.run_for(1)
     assert set(driving) == {False}
+
+
+def test_settings_that_cannot_be_read_for_a_moment_are_not_taken_for_lost(simulate, monkeypatch):
+    simulation = simulate()
+    change(simulation, cell_overvoltage_mv=4200)
+    simulation.run_for(135)
+
+    def unreadable(name):
+        raise OSError(5)
+
+    with monkeypatch.context() as glitch:
+        glitch.setattr(simulation.mcu.keeper._platform.files, "read", unreadable)
+        tell(simulation, ENTER)
+        assert [ask(simulation, by_name("barcode", "x"))[0] for _ in range(2)] == [0x80, 0x80]
+    change(simulation, barcode="x")
+    assert stored(simulation, "settings.b")["values"] == {
+        "cell_overvoltage_mv": 4200,
+        "barcode": "x",
+    }
+    assert faults(simulation) == set()
+
+
+def test_a_write_that_has_run_out_of_ram_gets_the_editors(simulate, monkeypatch):
+    simulation = simulate()
+    keeper = simulation.mcu.keeper
+    files = keeper._platform.files
+    replace = files.replace
+
+    def only_without_editor(name, data):
+        if keeper._editor is not None:
+            raise MemoryError
+        replace(name, data)
+
+    setting(simulation, "barcode")
+    monkeypatch.setattr(files, "replace", only_without_editor)
+    tell(simulation, HOLD_CHARGE)
+    simulation.run_for(1)
+    assert stored(simulation, "state.b")["held"] == 1
