@@ -58,10 +58,9 @@ def newest_record(link):
 
 def needed_files(product):
     """The build without the modules that this board never imports. Each file costs 2 s here."""
-    lasting = (
-        path.removesuffix("py") + "mpy" for path in program.link(product, Form.LINKED).lasting
-    )
-    used = {*device_files(product, Form.TIGHT), *lasting}
+    lasting = program.link(product, Form.LINKED).lasting
+    used = {path.removesuffix(".py") + end for path in lasting for end in (".mpy", "_arm.mpy")}
+    used.update(device_files(product, Form.TIGHT))
     return {name: data for name, data in device_files(product).items() if name in used}
 
 
