@@ -18,6 +18,8 @@ _LOOP = ("*:Scheduler.run_forever", "*:Bms.stop", "boards/common/start.py:.start
 # The deepest calls go through two of these, and a stub would take the stack of two more. Nearly
 # every reply goes through the third, whose stub would be as large as it is.
 _UNSTUBBED = ("*:Keeper.editor", "*:Platform.open_editor", "*:Reply.extend")
+# An update writes to flash through this, with next to no stack left on a Pico.
+_UNSTUBBED_FOR_STACK = ("*:Keeper.lend_turn",)
 # In place of a gate's number.
 _PASSING = -1
 _TOGETHER = -2
@@ -96,7 +98,8 @@ class Layout:
             # A table only lists its functions, and runs none.
             is_table = _is_literal(getattr(definition.node, "value", None))
             loading.update(named if is_table else graph.reached(named))
-        roots = [f for f in graph.functions if f.matches(_LOOP + _UNSTUBBED)]
+        kept = _LOOP + _UNSTUBBED + (_UNSTUBBED_FOR_STACK if self._policy.spares_stack else ())
+        roots = [f for f in graph.functions if f.matches(kept)]
         running = graph.reached([*roots, *graph.handed_out(self._resident)], barred)
         # Functions by where they stand, since that is all that compacting leaves as it was.
         self._running = {(f.path, f.node.lineno) for f in running}
