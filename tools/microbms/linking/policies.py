@@ -11,6 +11,7 @@ _SERVING = ("*:Responder._read", "*:Responder._write", "*:Responder._leave_facto
 _GAUGING = ("*:Estimator.*", "*:Health.*", "*:GaugeTask._*")
 _RECORDING = ("*:Journal.note", "*:Journal._note_changes", "*:Keeper._write", "*:Keeper._try_step")
 _BALANCING = ("*:Balancer._begin_pulse",)
+_ONLY_IF_SMALL = ("*/platform.py:._table_at_top",)
 _OPENING = ("*/start.py:._assemble", "*:Keeper.editor", "*:Platform.open_*", "*:Platform.unload_*")
 
 
@@ -74,7 +75,7 @@ _USED_TOGETHER = (
 )
 
 LINKED = Policy(
-    (_STORING, _SERVING, _RECORDING, _BALANCING, _CONFIGURING),
+    (_STORING, _SERVING, _RECORDING, _BALANCING, _CONFIGURING + _ONLY_IF_SMALL),
     page_bytes=4000,
     keeps_unused=True,
     # An update calls that one with too little stack left for a stub.
