@@ -222,6 +222,27 @@ def test_a_record_that_is_made_during_a_download_doubles_no_other(simulate):
     assert [record.text for record in read_history(BusyLine(board))] == ["power on", *"01234"]
 
 
+def test_a_refused_record_is_asked_for_again_and_never_taken_for_the_end(simulate):
+    board = simulate()
+    fill(board, SETTINGS, 3)
+
+    class StarvedLine(Line):
+        refusals = 0
+
+        def read(self, register, query=b""):
+            if query == b"\x00\x02\x00\x00" and self.refusals:
+                self.refusals -= 1
+                raise RefusedError("refused")
+            return super().read(register, query)
+
+    line = StarvedLine(board)
+    line.refusals = 4
+    assert [record.text for record in read_history(line)] == ["power on", *"012"]
+    line.refusals = 5
+    with pytest.raises(UserError, match="refused record 3 of 4"):
+        read_history(line)
+
+
 def test_a_stock_board_is_told_from_an_empty_history():
     class Stock:
         def read(self, register, query=b""):

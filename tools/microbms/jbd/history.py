@@ -101,8 +101,15 @@ def read_history(client: Reader) -> list[Record]:
         for _ in range(_TRIES):
             data = _read_record(client, index)
             before, total = total, client.read(_COUNT)
-            if total == before:
+            # A board that is short of RAM refuses a record that it has.
+            withheld = data is None and index < int.from_bytes(total)
+            if total == before and not withheld:
                 break
+        if withheld and found:
+            raise UserError(
+                f"the board refused record {index + 1} of {int.from_bytes(total)}; it may be short "
+                "of RAM, so try again in a minute"
+            )
         if data is None:
             break
         if total == at_first or data not in found:
