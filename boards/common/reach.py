@@ -47,7 +47,7 @@ def _check_parts(board: "Board", values: "dict[str, int]") -> None:
             raise ValueError(f"sensors[{index}] is on the upper chip, and {count} cells use none")
     links = board.links
     # Without a number it would close its switches, and tell no inverter a limit.
-    if values["parallel_address"] < 0 and links and links.pack_bus and not links.bridge:
+    if values.get("parallel_address", 0) < 0 and links and links.pack_bus and not links.bridge:
         raise ValueError(
             "this board has no address switches or chain; give parallel_address a number"
         )

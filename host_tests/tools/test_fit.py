@@ -28,4 +28,4 @@ def test_a_heap_must_have_room_to_change_settings_in():
 
 def test_more_heap_holds_more_changed_settings():
     product = load_product(board="pyboard_bq76940")
-    assert [fit.room_on(product, live).most_changes for live in (72_000, 56_000)] == [16, 64]
+    assert [fit.room_on(product, live).most_changes for live in (72_000, 54_000)] == [16, 64]

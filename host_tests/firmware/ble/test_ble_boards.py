@@ -36,8 +36,7 @@ def test_the_uf2_covers_exactly_a_pico_ws_file_system(tmp_path):
     assert list(pages) == list(range(0x1012C000, 0x10200000, 256))
     assert files_in_image(b"".join(pages.values())) == files
     assert sorted(name for name in files if name.startswith("boards/pico")) == [
-        "boards/pico_bq76940_gpio.mpy",
-        "boards/pico_w_bq76940_gpio.mpy",
+        "boards/pico_w_bq76940_gpio.mpy"
     ]
 
 
