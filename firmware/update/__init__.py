@@ -38,6 +38,15 @@ PENDING = "slots/pending"
 # Settings and state from before the trial. The state is last: its copy says that both are whole.
 KEPT = ("settings", "state")
 
+# What the root needs to reach a slot, and the file by which `microbms flash` knows it for its own.
+_STARTERS = (
+    "boot.py",
+    "main.py",
+    "factory.mpy",
+    "boards/__init__.mpy",
+    "boards/common/selector.mpy",
+)
+
 # Two of them must leave room in a reply for what follows.
 _LABEL_LETTERS = 64
 
@@ -95,3 +104,16 @@ class Slots:
                 for path, size in self.disk.walk(f"{FOLDER}/{name}"):
                     self.disk.remove(path, size < 0)
                     yield TURN
+
+    def clear_root(self) -> "Work":
+        """Remove the firmware that an update has replaced for good, but for what starts that."""
+        disk, folder = self.disk, self.path(self.running)
+        # The root may also hold its owner's files, so the slot says which are the firmware's.
+        for path, size in disk.walk(folder):
+            path = path[len(folder) + 1 :]
+            yield LOOK_UP
+            if not path or path in _STARTERS or disk.size(path) < 0:
+                continue
+            if size >= 0 or not disk.names(path):
+                disk.remove(path, size < 0)
+                yield TURN

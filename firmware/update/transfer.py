@@ -96,6 +96,10 @@ class Transfer:
         resuming = slots.marker(slots.next)[:2] == ("part", self._label)
         yield from slots.tidy(str(slots.next) if resuming else "")
         yield from self._find_room(needed_bytes)
+        if self.stage == NO_ROOM and slots.marker(slots.running)[0] == "good":
+            self.stage, self.at = WORKING, 0
+            yield from slots.clear_root()
+            yield from self._find_room(needed_bytes)
         if self.stage == NO_ROOM:
             return
         yield from self._make_folders(self._list)

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from stat import S_IFDIR, S_IFREG
 from unittest.mock import patch
 
+import pytest
+
 from host_tests.firmware.storage.owner import change, setting, texts
 from host_tests.firmware.storage.test_littlefs import (
     BLOCK,
@@ -14,9 +16,10 @@ from host_tests.firmware.storage.test_littlefs import (
     content,
     cuts,
 )
-from host_tests.firmware.update.field import connect, files_of, image_of, send, update
+from host_tests.firmware.update.field import ballast, connect, files_of, image_of, send, update
 from host_tests.support import CLOSED, switches
 from microbms.build import device_files
+from microbms.errors import UserError
 from microbms.update.image import Image
 
 FOLDER = 2
@@ -144,3 +147,32 @@ def test_a_transfer_that_only_just_fits_can_still_be_resumed(field):
         volume.install({f"ballast{spare}": bytes(spare * (BLOCK - 8))})
     assert send(connect(), image) > 0
     assert send(connect(), image) == 0
+
+
+def test_with_room_for_two_firmwares_the_roots_gives_way_once_an_update_has_passed(field):
+    starters = {"boards/__init__.mpy": ballast(0, 9), "boards/common/selector.mpy": ballast(0, 9)}
+    bulk = {f"drivers/chip/part{n}.mpy": ballast(n, 600) for n in range(14)}
+    theirs = {"firmware/mine.py": b"mine"}
+    volume = SlotVolume().install(files_of(1) | starters | bulk | theirs)
+    board = field(volume=volume)
+    board.save_all()
+    images = [
+        Image(board.product.board_name, "nmc", files_of(edition, flaw) | starters | bulk)
+        for edition, flaw in ((2, ""), (3, "1 / 0"), (4, ""))
+    ]
+    volume.cpu = None
+    spare = volume.statvfs("")[3] - images[0].room_bytes(BLOCK) // BLOCK
+    volume.install({"ballast": bytes((spare - 20) * (BLOCK - 8)), "more": bytes(24 * BLOCK)})
+    with pytest.raises(UserError, match="too small for a second slot"):
+        send(connect(), images[0])
+    assert len(volume.tree("drivers")) == 2 + len(bulk)
+
+    volume.fs.remove("more")
+    editions = []
+    for image in images:
+        update(connect(), image)
+        board.settle()
+        editions.append(board.edition)
+    assert editions == [2, 2, 4]
+    left = volume.tree("boards") | volume.tree("drivers") | volume.tree("firmware")
+    assert {path: data for path, data in left.items() if data is not None} == starters | theirs

@@ -173,6 +173,7 @@ class FakeBoard:
                 stat=self._stat,
                 statvfs=self._statvfs,
                 ilistdir=self._ilistdir,
+                listdir=lambda folder: self.volume.listdir(self._at(folder)),
                 mkdir=self._changing(self.volume.mkdir),
                 rmdir=self._changing(self.volume.rmdir),
                 remove=self._changing(self.volume.remove),
@@ -181,6 +182,7 @@ class FakeBoard:
             ),
             "sys": SimpleNamespace(
                 platform=self.platform,
+                path=[""],
                 implementation=SimpleNamespace(**self.implementation),
                 stdin=SimpleNamespace(buffer=SimpleNamespace(read=self._read)),
                 stdout=SimpleNamespace(write=lambda text: self._write(text.encode())),

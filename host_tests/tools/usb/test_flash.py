@@ -2,6 +2,8 @@
 
 import os
 import random
+import subprocess
+import sys
 import time
 from functools import cache
 from types import SimpleNamespace
@@ -11,10 +13,12 @@ import serial
 from serial.tools.list_ports_common import ListPortInfo
 
 from host_tests.tools.usb.fake_board import FakeBoard
-from microbms.build import compile_module
+from microbms.build import compile_module, write_files
 from microbms.cli import firmware as cli
 from microbms.errors import UserError
 from microbms.flash import flash, unlock
+from microbms.sim.unix_port import AVAILABLE
+from microbms.usb.installed import installed_on
 from microbms.usb.plan import MANIFEST
 from microbms.usb.ports import find_board
 
@@ -286,6 +290,29 @@ def test_the_command_warns_when_it_replaces_another_chemistrys_firmware(monkeypa
     assert "4 files copied and verified, 0 unchanged, 2 stale ones removed" in first
     assert "0 files copied and verified, 4 unchanged" in second
     assert warning.startswith("Warning: it held custom (lfp cells) for pico_bq76940.")
+
+
+def test_a_root_that_has_given_way_to_an_update_is_made_whole(install):
+    root = {path: OLD[path] for path in ("main.py", "factory.mpy")}
+    updated = {f"slots/2/{path}": content for path, content in OLD.items()}
+    board = FakeBoard(root | updated | {"slots/2.good": b"label\n"})
+    install(board)
+    assert held(board) == NEW
+
+
+@pytest.mark.skipif(not AVAILABLE, reason="MicroPython's unix port is not installed")
+def test_the_update_that_runs_says_what_a_board_holds(tmp_path):
+    files = {"main.py": b"", "slots/9.good": b"", "slots/10.good": b"", "slots/11.failed": b""}
+    for number, folder in enumerate(("", "slots/9/", "slots/10/", "slots/11/")):
+        source = f"PRODUCT = 'board profile{number} lfp 1.0'"
+        files[folder + "factory.mpy"] = compile_module("factory.py", source)
+    write_files(files, tmp_path)
+
+    def run(script):
+        command = [sys.executable, "-m", "micropython_unix", "-c", script]
+        return subprocess.check_output(command, cwd=tmp_path, env={"MICROPYPATH": ":"})
+
+    assert installed_on(SimpleNamespace(run=run, soft_reset=list)).profile == "profile2"
 
 
 class TestFinding:

@@ -5,11 +5,18 @@ from typing import NamedTuple
 from microbms.product import Product
 from microbms.usb.repl import Repl
 
-# Without `main.py` the firmware may be half copied, and is not to be imported.
+# Without `main.py` the firmware may be half copied, and is not to be imported. An update that
+# has passed stands for the root's firmware, which a later one may have removed.
 _ASK = """
-import os
+import os, sys
 try:
-    os.stat("main.py"), os.stat("factory.mpy")
+    good = [int(name[:-5]) for name in os.listdir("slots") if name.endswith(".good")]
+    folder = "slots/%d/" % max(good)
+    sys.path.insert(0, folder[:-1])
+except Exception:
+    folder = ""
+try:
+    os.stat("main.py"), os.stat(folder + "factory.mpy")
     print(__import__("factory").PRODUCT)
 except Exception:
     pass
