@@ -4,11 +4,13 @@ Contexts and operators are left out: they are a third of the nodes, and hold no 
 """
 
 import ast
+from collections.abc import Container
 from functools import lru_cache
 
 _NO_BRANCHES = {"ctx", "op", "ops", "id", "attr", "arg", "name", "asname", "module", "level"}
 _NO_BRANCHES |= {"kind", "type_comment", "conversion", "simple", "is_async"}
 _LEAVES = (ast.Constant, ast.Global, ast.Nonlocal)
+_EVERY_KIND = {kind for kind in vars(ast).values() if isinstance(kind, type)}
 
 
 class _Branches(dict[type[ast.AST], tuple[str, ...]]):
@@ -23,25 +25,15 @@ _BRANCHES = _Branches()
 
 
 def children(node: ast.AST) -> list[ast.AST]:
-    nodes: list[ast.AST] = []
-    for field in _BRANCHES[type(node)]:
-        child = getattr(node, field, None)
-        if type(child) is list:
-            nodes += filter(None, child)
-        elif child is not None:
-            nodes.append(child)
-    return nodes
+    return walk(node, _EVERY_KIND)[1:]
 
 
-def walk(node: ast.AST, closed: tuple[type, ...] = ()) -> list[ast.AST]:
+def walk(node: ast.AST, closed: Container[type] = ()) -> list[ast.AST]:
     """In the order of `ast.walk`. Below the first, no node of a `closed` kind is entered."""
-    nodes = [node, *children(node)]
-    unseen = iter(nodes)
-    next(unseen)
-    for each in unseen:
+    nodes = [node]
+    for each in nodes:
         kind = type(each)
-        # As in `children`, whose calls would double the time.
-        for field in () if kind in closed else _BRANCHES[kind]:
+        for field in () if kind in closed and each is not node else _BRANCHES[kind]:
             child = getattr(each, field, None)
             if type(child) is list:
                 nodes += filter(None, child)
