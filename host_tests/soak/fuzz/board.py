@@ -25,8 +25,7 @@ class Board:
         modules = modules_for(cpu, self.flash, self.radio)
         rp2.fit(modules, cpu, hardware.board.module)
         modules["deflate"] = SimpleNamespace(RAW=1, DeflateIO=Inflater)
-        factory = compile(self.product.factory_source(), "factory", "exec")
-        self.load = device.Importer(modules, {"factory": factory})
+        self.load = device.Importer(modules, {"factory": self.product.factory_source()})
         self.bms = self.keeper = self.scheduler = None
 
     def boot(self):

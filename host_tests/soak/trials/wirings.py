@@ -17,13 +17,13 @@ _BRIEF_STORAGE_WAITS = {
 }
 
 
-class _Compiled(Product):
-    """Writing and compiling the module `factory` would take a third of every boot."""
+class _WrittenOnce(Product):
+    """The module `factory` is the same at every boot, and slow to write."""
 
     def factory_source(self):
-        if "code" not in vars(self):
-            vars(self)["code"] = compile(super().factory_source(), "factory", "exec")
-        return vars(self)["code"]
+        if "source" not in vars(self):
+            vars(self)["source"] = super().factory_source()
+        return vars(self)["source"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Wiring:
 
 @cache
 def _product(wiring, changes):
-    return _Compiled(
+    return _WrittenOnce(
         **vars(load_product(wiring.profile, wiring.board, wiring.settings | dict(changes)))
     )
 
