@@ -72,8 +72,7 @@ def thirty_cells() -> Iterator[Figure]:
         after_ms = max(bench.fast_limit_ms(0, lead_ms) for lead_ms in (10, 20, 25))
         yield Figure("the same, just after the upper chip's", after_ms, 15, "ms")
         yield Figure("the same, upper chip", bench.fast_limit_ms(-1, 125), 15, "ms")
-        # Two samples take over 20 ms of wire.
-        yield Figure("the same, giving way to the lower", bench.fast_limit_ms(-1, 17), None, "ms")
+        yield Figure("the same, giving way to the lower", bench.fast_limit_ms(-1, 17), 15, "ms")
 
     bench = Bench(load_product("nmc-100a", changes=_NO_DELAY))
     yield from _beside_baseline(bench, figures)
