@@ -1,6 +1,7 @@
 """Runs the core, and jumps over the time in which it only waits."""
 
 import operator
+from collections.abc import Callable
 from enum import Enum, auto
 from typing import cast
 
@@ -38,6 +39,7 @@ class Cpu:
         self.stopped = False
         self.state = State.RUNNING
         self.waited_ns = dict.fromkeys(State, 0.0)
+        self.after_light_sleep: list[Callable[[], None]] = []
         self._light_sleep_ended_ns = -1.0
         self._stop_asked = False
         self._core = mcu.core
@@ -75,6 +77,8 @@ class Cpu:
     def enter(self, state: State) -> None:
         if self.state is State.LIGHT_SLEEP:
             self._light_sleep_ended_ns = self.clock.nanos
+            for listener in self.after_light_sleep:
+                listener()
         self.state = state
         self.stopped = True
 

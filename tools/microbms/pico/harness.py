@@ -11,6 +11,7 @@ from rp2040py.rp2040 import RP2040
 from microbms.models.wires import I2cBus, SerialLine, SpiBus, Wire, Wiring
 from microbms.pico.console import Console
 from microbms.pico.cpu import Cpu, State
+from microbms.pico.dma import Dma
 from microbms.pico.i2c import I2cController
 from microbms.pico.image import micropython_image, patch_sleep_instructions
 from microbms.pico.pins import Pins
@@ -148,10 +149,11 @@ class Pico:
             raise ValueError("the Pico's SPI buses are numbered 0 and 1")
         table = self._mcu.peripherals
         resets = table[_RESETS_BLOCK] = _Resets(self._mcu)
+        dma = Dma(self._mcu)
         for number, (key, bit) in enumerate(_I2C_BLOCKS):
             bus = wiring.i2c_buses.get(number) or I2cBus(Wire(), Wire())
             table[key] = resets.blocks[bit] = I2cController(
-                self._cpu, bus, self._pins, self._timebase
+                self._cpu, bus, self._pins, self._timebase, dma, number
             )
         for number, (key, bit) in enumerate(_SPI_BLOCKS):
             spi_bus = wiring.spi_buses.get(number) or SpiBus(Wire(), Wire(), Wire())
@@ -175,8 +177,11 @@ class Pico:
         mcu.pio = self._pio_blocks
         mcu.enter_reset(from_watchdog=True)
         mcu.pio = []
+        mcu.dma.reset()
         # The emulator would leave the watchdog running through the boot.
         mcu.watchdog.write_uint32(_WATCHDOG_CTRL, 0)
+        for block in self._block_resets.blocks.values():
+            block.reset()
         self._block_resets.write_uint32(reset.RESET, reset.RESETS_BITS_MASK)
         self._console.reset()
         self._pins.update()
@@ -196,7 +201,7 @@ class _Resets(reset.RPReset):
         if offset == reset.RESET:
             for bit, block in self.blocks.items():
                 if value & bit:
-                    block.reset()
+                    (block.restart if isinstance(block, I2cController) else block.reset)()
 
 
 class _ErrorsOnly:
