@@ -58,7 +58,7 @@ def run(say):
     b.start(reads(50, 60), 60, kind="I")
     say("running", a.state()[:2], b.state()[:2])
     time.sleep_ms(8)
-    say("both", list(a.data), list(b.data), a.state(), ends)
+    say("both", list(a.data), list(b.data), a.state(), list(ends))
 
     a.start(reads(0, 200), 200)
     say("beside", b.blocking(), a.rx.active())
@@ -128,7 +128,13 @@ def run(say):
 
 REPORT = [
     ("running", (True, True), (True, True)),
-    ("both", [*range(1, 41), 100, 101, 102], [*range(50, 110)], (False, False, 0x200, 6), [0]),
+    (
+        "both",
+        list(range(1, 41)) + list(range(100, 103)),
+        list(range(50, 110)),
+        (False, False, 0x200, 6),
+        [0],
+    ),
     ("beside", [3, 4], True),
     ("slept", True, True, 8),
     ("woke", True),

@@ -2,6 +2,7 @@
 
 from microbms.standin import heap
 from microbms.standin.cpu import Cpu
+from microbms.standin.i2c_block import DATA_NACK
 from microbms.standin.pins import Pin
 
 _EIO = 5
@@ -27,32 +28,57 @@ class I2C:
         # The peripheral takes the pins over, and keeps them until someone uses them as GPIOs.
         scl.init(Pin.IN)
         sda.init(Pin.IN)
+        self._block = self.cpu.i2c_blocks.get(bus)
+        if self._block:
+            self._block.open(self._bus, freq)
 
     @heap.native
     def writeto(self, address: int, data: bytes, stop: bool = True) -> int:
         """A refused data byte raises nothing, on either port."""
-        self._start(address, False)
-        self.cpu.spend(len(data) * self._byte_us)
-        sent = 0
-        while sent < len(data) and self._bus.write(data[sent]):
-            sent += 1
-        if stop:
-            self._bus.stop()
-        return sent
+        self._enter()
+        try:
+            if not self._start(address, False):
+                return 0
+            self.cpu.spend(len(data) * self._byte_us)
+            sent = 0
+            while sent < len(data) and self._bus.write(data[sent]):
+                sent += 1
+            if stop:
+                self._bus.stop()
+            return sent
+        finally:
+            self._leave()
 
     @heap.native
     def readfrom_mem_into(self, address: int, register: int, buffer: bytearray) -> None:
         bus = self._bus
-        self._start(address, False)
-        if not bus.write(register):
-            # The buffer keeps what it held.
-            bus.stop()
-            return
-        self._read(address, buffer, 1 + len(buffer))
+        self._enter()
+        try:
+            if self._start(address, False) and bus.write(register):
+                self._read(address, buffer, 1 + len(buffer))
+            else:
+                # The buffer keeps what it held.
+                bus.stop()
+        finally:
+            self._leave()
 
     @heap.native
     def readfrom_into(self, address: int, buffer: bytearray) -> None:
-        self._read(address, buffer, len(buffer))
+        self._enter()
+        try:
+            self._read(address, buffer, len(buffer))
+        finally:
+            self._leave()
+
+    def _enter(self) -> None:
+        self.cpu.hold_soft_handlers()
+        if self._block:
+            self._block.in_blocking_call = True
+
+    def _leave(self) -> None:
+        if self._block:
+            self._block.in_blocking_call = False
+        self.cpu.release_soft_handlers()
 
     def _read(self, address: int, buffer: bytearray, bytes_of_time: int) -> None:
         self._start(address, True)
@@ -61,7 +87,13 @@ class I2C:
         self.cpu.spend(bytes_of_time * self._byte_us)
         self._bus.stop()
 
-    def _start(self, address: int, read: bool) -> None:
+    def _start(self, address: int, read: bool) -> bool:
+        """False if an old abort makes it seem that the first byte was refused."""
+        old_abort = self._block.begin_blocking(address, read) if self._block else 0
+        if old_abort & DATA_NACK and not read:
+            return False
+        if old_abort:
+            raise OSError(_EIO, "EIO")
         if self._bus.stuck:
             self.cpu.spend(self._timeout_us)
             raise OSError(_ETIMEDOUT, "ETIMEDOUT")
@@ -69,6 +101,7 @@ class I2C:
         if not self._bus.start(address, read, self._hz):
             self._bus.stop()
             raise OSError(_EIO if self.cpu.port == "rp2" else _ENODEV, "no acknowledge")
+        return True
 
 
 class UART:

@@ -1,12 +1,17 @@
 """The processor: it spends virtual time, takes interrupts, hangs, and is reset."""
 
 from microbms.models.wires import Wiring, ignore
+from microbms.standin import heap
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
+
+    from microbms.standin.paced_i2c import PacedI2c
 
 _HOUR_US = 3_600_000_000
+_SCHEDULER_DEPTH = 8
 
 
 class Halted(BaseException):
@@ -34,6 +39,11 @@ class Cpu:
         # Raised in the firmware at its next wait.
         self.pending_error: BaseException | None = None
         self.watchdog = self.clock.timer(self.reset)
+        # An RP2040's, by number.
+        self.i2c_blocks: dict[int, PacedI2c] = {}
+        # Soft handlers wait while this many calls into C, or other handlers, are under way.
+        self._holds = 0
+        self._scheduled: list[tuple[Callable[[Any], object], object]] = []
 
     def reset(self) -> None:
         self.alive = False
@@ -54,9 +64,60 @@ class Cpu:
 
     def spend(self, duration_us: int) -> None:
         end_us = self.clock.now_us + duration_us
+        self._holds += 1
+        try:
+            while self.alive and self.clock.step(end_us):
+                pass
+            self.check()
+        finally:
+            self._holds -= 1
+        if self._scheduled:
+            self._run_scheduled()
+            self.check()
+
+    def idle(self, duration_us: int) -> None:
+        """Spend time in which soft handlers run at once."""
+        end_us = self.clock.now_us + duration_us
         while self.alive and self.clock.step(end_us):
             pass
         self.check()
+
+    def hold_soft_handlers(self) -> None:
+        """For a call into C that is more than one `spend`."""
+        self._holds += 1
+
+    def release_soft_handlers(self) -> None:
+        self._holds -= 1
+        if self._scheduled:
+            self._run_scheduled()
+
+    def interrupt(self, handler: "Callable[[Any], object]", source: object, hard: bool) -> None:
+        """A soft handler waits its turn between bytecodes, and is lost if too many wait."""
+        self.interrupted = True
+        self._holds += 1
+        was_locked = heap.set_locked(hard)
+        try:
+            if hard:
+                handler(source)
+            elif len(self._scheduled) < _SCHEDULER_DEPTH:
+                self._scheduled.append((handler, source))
+        finally:
+            heap.set_locked(was_locked)
+            self.release_soft_handlers()
+
+    def _run_scheduled(self) -> None:
+        while self._scheduled and self.alive and not (self._holds or self.hung):
+            self._holds += 1
+            was_locked = heap.set_locked(False)
+            try:
+                handler, source = self._scheduled.pop(0)
+                handler(source)
+            except Halted:
+                # The firmware finds out at its next access to hardware.
+                return
+            finally:
+                heap.set_locked(was_locked)
+                self._holds -= 1
 
     def stall(self, duration_us: int) -> None:
         """Spend time with all interrupts off, as a flash write does."""

@@ -44,7 +44,16 @@ class Time:
 
     @heap.native
     def sleep_us(self, duration_us: int) -> None:
-        self._cpu.spend(duration_us)
+        """On rp2 soft handlers run in the whole milliseconds of a sleep longer than one."""
+        cpu = self._cpu
+        end_us = cpu.clock.now_us + duration_us
+        if duration_us > 1000 and cpu.port == "rp2":
+            cpu.idle(duration_us // 1000 * 1000)
+        cpu.spend(max(0, end_us - cpu.clock.now_us))
+
+    @heap.native
+    def sleep_ms(self, duration_ms: int) -> None:
+        self._cpu.idle(1000 * duration_ms)
 
 
 class Poll:
@@ -97,6 +106,9 @@ class Registers:
     def __init__(self, cpu: Cpu) -> None:
         self._cpu = cpu
 
+    def __getitem__(self, address: int) -> int:
+        raise ValueError(f"no register is modelled at {address:#x}")
+
     def __setitem__(self, address: int, value: int) -> None:
         if (self._cpu.port, address) != ("rp2", _RP2040_WATCHDOG_CTRL):
             raise ValueError(f"no register is modelled at {address:#x}")
@@ -122,16 +134,25 @@ class Machine:
 
     @heap.native
     def lightsleep(self, duration_ms: int) -> None:
-        """Any pin interrupt ends it. The UARTs stand still, and wake on the processor's clock."""
+        """Any pin interrupt ends it. The UARTs stand still, and wake on the processor's clock.
+
+        The I2C controllers and the DMA stand still too, and then go on.
+        """
         cpu = self._cpu
         began_us = cpu.clock.now_us
+        for block in cpu.i2c_blocks.values():
+            block.catch_up(changing=True)
         cpu.in_lightsleep = True
+        cpu.hold_soft_handlers()
         try:
             cpu.wait(max(1000 * duration_ms, _POLL_US), lambda: cpu.pin_interrupt_us > began_us)
         finally:
             cpu.in_lightsleep = False
             cpu.woke_us = cpu.clock.now_us
             cpu.peripheral_hz = _CPU_HZ
+            for block in cpu.i2c_blocks.values():
+                block.thaw()
+            cpu.release_soft_handlers()
 
     def unique_id(self) -> bytes:
         return self._cpu.wiring.unique_id

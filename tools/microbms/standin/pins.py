@@ -98,13 +98,8 @@ class Pin:
         if cpu.clock.now_us < cpu.stalled_until_us:
             self._interrupt.start(cpu.stalled_until_us - cpu.clock.now_us)
             return
-        cpu.interrupted = True
         cpu.pin_interrupt_us = cpu.clock.now_us
-        was_locked = heap.set_locked(self._hard)
-        try:
-            self._handler(self)
-        finally:
-            heap.set_locked(was_locked)
+        cpu.interrupt(self._handler, self, self._hard)
 
 
 class ADC:
