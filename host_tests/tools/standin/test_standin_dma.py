@@ -93,7 +93,7 @@ def test_it_reports_the_same_on_micropython_and_a_transfer_needs_no_heap():
     assert LAST_WORDS in lines[-1]
 
 
-def test_runs_of_reads_end_as_they_would_a_byte_at_a_time(monkeypatch):
+def test_the_short_cuts_end_as_they_would_a_byte_at_a_time(monkeypatch):
     def meddle(seed):
         random, board = Random(seed), Board()
         script = board.script
@@ -109,13 +109,14 @@ def test_runs_of_reads_end_as_they_would_a_byte_at_a_time(monkeypatch):
         )
         for _ in range(12):
             # At the very end of a byte, either order of events is right.
-            board.time.sleep_us(10 * random.randrange(100) + (not seen))
+            board.time.sleep_us(10 * random.randrange(random.choice((20, 100, 800))) + (not seen))
             seen.append((random.choice(actions)(), bus.state(), bus.tx.count, bus.rx.count))
             seen.append((bus.get(script.TXFLR), bus.get(script.RXFLR), bytes(bus.data)))
         return seen
 
-    in_runs = [meddle(seed) for seed in range(200)]
+    in_runs = [meddle(seed) for seed in range(400)]
     monkeypatch.setattr(PacedI2c, "_run_length", lambda _: 0)
+    monkeypatch.setattr(PacedI2c, "_begin_leap", lambda _: False)
     for seed, seen in enumerate(in_runs):
         assert meddle(seed) == seen, seed
 
@@ -128,7 +129,7 @@ def test_a_long_read_takes_its_wire_time_and_few_clock_events():
         times_us.append(board.clock.now_us)
     assert bus.data == bytes(range(100))
     assert times_us[-1] == 10 * (10 + 9 + 10 + 100 * 9 + 1)
-    assert len(times_us) < 10
+    assert len(times_us) == 3
 
 
 def test_the_count_falls_a_byte_at_a_time_and_the_stop_comes_after_the_last():
@@ -164,10 +165,10 @@ def test_a_reset_stops_the_transfer():
 def test_faults_on_the_bus_reach_a_background_transfer():
     board = Board()
     bus = board.reading(30)
-    board.time.sleep_us(200)
     board.wires.bytes_to_corrupt = 10
     board.time.sleep_ms(5)
-    assert list(bus.data) == [n ^ 4 * (n < 10) for n in range(30)]
+    # The first is the register's number.
+    assert list(bus.data) == [(n + 4) ^ 4 * (n < 9) for n in range(30)]
     bus.start(board.script.reads(0, 30), 30)
     board.clock.after(1000, board.wires.jam)
     board.time.sleep_ms(5)

@@ -73,6 +73,7 @@ class I2C:
     def _enter(self) -> None:
         self.cpu.hold_soft_handlers()
         if self._block:
+            self._block.catch_up(changing=True)
             self._block.in_blocking_call = True
 
     def _leave(self) -> None:

@@ -129,6 +129,10 @@ class Channel:
         count = max(0, min(most, (source.length - source.at) // self.size))
         return struct.unpack_from(f"{count}{_FORMATS[self.size]}", source.buffer, source.at)
 
+    def ends_unnoticed(self) -> bool:
+        silent = self.handler is None or bool(self.ctrl & _QUIET)
+        return silent and self.ctrl >> _CHAIN_SHIFT & 0xF == self.number
+
     def signal(self) -> None:
         if self.raised and self.handler and not self.interrupt.running:
             self.interrupt.start(_INTERRUPT_LATENCY_US)

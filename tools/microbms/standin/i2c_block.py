@@ -27,9 +27,9 @@ ENABLE_STATUS = 0x9C
 
 # DATA_CMD
 READ = 1 << 8
-_STOP = 1 << 9
+STOP = 1 << 9
 _RESTART = 1 << 10
-COMMAND_BITS = READ | _STOP | _RESTART
+COMMAND_BITS = READ | STOP | _RESTART
 _FIRST_DATA_BYTE = 1 << 11
 # RAW_INTR_STAT
 _RX_UNDER = 1 << 0
@@ -252,7 +252,7 @@ class I2cBlock:
         self._addressed = False
 
     def _end_address(self) -> None:
-        self._addressed = self.bus.start(self._target & 0x7F, self._reading, self._hz())
+        self._addressed = self._address_to_bus(self._reading)
         self._first_byte = True
         if self._addressed:
             self._begin_byte()
@@ -266,13 +266,19 @@ class I2cBlock:
         if self._reading:
             self._receive(self._byte_from_bus() | _FIRST_DATA_BYTE * self._first_byte)
             self._first_byte = False
-        elif not self.bus.write(self._command & 0xFF):
+        elif not self._byte_to_bus():
             self._refused(DATA_NACK)
             return
-        if self._command & _STOP:
+        if self._command & STOP:
             self._after(1, self._stop)
         else:
             self._next_command()
+
+    def _address_to_bus(self, read: bool) -> bool:
+        return self.bus.start(self._target & 0x7F, read, self._hz())
+
+    def _byte_to_bus(self) -> bool:
+        return self.bus.write(self._command & 0xFF)
 
     def _byte_from_bus(self) -> int:
         return self.bus.read()
