@@ -18,18 +18,20 @@ class Dozer(Idle):
         lightsleep: "Callable[[int], None]",
         inputs: "list[Pin]",
     ) -> None:
-        self._alerts: list[tuple[Pin, Callable[[Pin], None] | None]] = []
+        self._alerts: list[tuple[Pin, Callable[[Pin], None] | None, bool]] = []
         super().__init__(poller, alert)
         self._lightsleep = lightsleep
         self._uarts: list[tuple[UART, Pin]] = []
-        self._dozing = self._woken_before = False
+        self.dozing = self._woken_before = False
         self.roused = False
         for pin in inputs:
             pin.irq(self.wake, pin.IRQ_RISING | pin.IRQ_FALLING, hard=True)
 
-    def watch_alert(self, alert: "Pin", handler: "Callable[[Pin], None] | None") -> None:
-        super().watch_alert(alert, handler)
-        self._alerts.append((alert, handler))
+    def watch_alert(
+        self, alert: "Pin", handler: "Callable[[Pin], None] | None", hard: bool = True
+    ) -> None:
+        super().watch_alert(alert, handler, hard)
+        self._alerts.append((alert, handler, hard))
 
     def listen_to(self, uart: "UART", rx: "Pin") -> None:
         super().listen_to(uart, rx)
@@ -38,22 +40,22 @@ class Dozer(Idle):
     def doze(self, listening: bool) -> None:
         self._follow_alerts(False)
         self._follow_rx(listening)
-        self._dozing = True
+        self.dozing = True
         self.roused = False
         # A sample that was flagged just now gets its cycle, and is no reason to stay awake.
         self._woken_before = self._woken
 
     def rouse(self) -> None:
-        self._dozing = False
+        self.dozing = False
         self._follow_rx(False)
         self._follow_alerts(True)
 
     def wait(self, timeout_ms: int) -> bool:
-        if self._dozing and timeout_ms and not (self._sending() or self._woken):
+        if self.dozing and timeout_ms and not (self._sending() or self._woken):
             self._lightsleep(timeout_ms)
             timeout_ms = 0
         woken = Idle.wait(self, timeout_ms)
-        if woken and self._dozing and not self._woken_before:
+        if woken and self.dozing and not self._woken_before:
             self.roused = True
         self._woken_before = False
         return woken
@@ -65,8 +67,8 @@ class Dozer(Idle):
         return False
 
     def _follow_alerts(self, follow: bool) -> None:
-        for alert, handler in self._alerts:
-            Idle.watch_alert(self, alert, handler if follow else None)
+        for alert, handler, hard in self._alerts:
+            Idle.watch_alert(self, alert, handler if follow else None, hard)
 
     def _follow_rx(self, follow: bool) -> None:
         for _, rx in self._uarts:

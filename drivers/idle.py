@@ -16,6 +16,8 @@ _READABLE = 1
 class Idle(IOBase):
     """Waits in `select.poll` on the UARTs and on itself: a stream that `wake` makes readable."""
 
+    dozing = False
+
     def __init__(self, poller: "Any", alert: "Pin | None") -> None:
         self._poller = poller
         self._poll = poller.ipoll
@@ -25,8 +27,10 @@ class Idle(IOBase):
             # ALERT also rises for every new sample, so its edge only wakes the loop to look.
             self.watch_alert(alert, self.wake)
 
-    def watch_alert(self, alert: "Pin", handler: "Callable[[Pin], None] | None") -> None:
-        alert.irq(handler, alert.IRQ_RISING, hard=True)
+    def watch_alert(
+        self, alert: "Pin", handler: "Callable[[Pin], None] | None", hard: bool = True
+    ) -> None:
+        alert.irq(handler, alert.IRQ_RISING, hard=hard)
 
     def listen_to(self, uart: "UART", rx: "Pin") -> None:
         self._poller.register(uart, _READABLE)
@@ -35,7 +39,7 @@ class Idle(IOBase):
         """Whether bytes on this stream end a wait."""
         self._poller.register(stream, _READABLE if wanted else 0)
 
-    def wake(self, pin: "Pin") -> None:
+    def wake(self, pin: object) -> None:
         """Safe in a hard interrupt."""
         self._woken = self._stirred = True
 

@@ -6,7 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from drivers.stack_pace import Pace
 
-# Reading both chips would hold one cycle for nearly 30 ms, so the upper one waits for a cycle in
+# Polling both chips would hold one cycle for nearly 30 ms, so the upper one waits for a cycle in
 # which the lower has nothing new. It waits no longer than this, which a slow cycle always exceeds.
 _LONGEST_WAIT_MS = 400
 # Two sample periods and a cycle. Half of the pack that is older makes the whole reading old.
@@ -85,12 +85,13 @@ class Stack(FrontEnd):
 
     def _take_turns(self, elapsed_ms: int) -> bool:
         lower, upper = self.chips
-        fresh = self._pace.poll_lower(elapsed_ms) if self._pace else lower.poll(elapsed_ms)
+        fresh = (self._pace.lower if self._pace else lower).poll(elapsed_ms)
         if fresh:
             self._lower_age_ms = 0
             self.current_ma = lower.current_ma
             self.cell_mv[self._halves[0]] = lower.cell_mv
-        passed_over = fresh and upper.ready and self._upper_waited_ms < _LONGEST_WAIT_MS
+        polled = fresh and not self.next_poll_ms
+        passed_over = polled and upper.ready and self._upper_waited_ms < _LONGEST_WAIT_MS
         if not passed_over:
             if (self._pace.upper if self._pace else upper).poll(self._upper_waited_ms):
                 fresh = True

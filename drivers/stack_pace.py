@@ -1,82 +1,92 @@
-"""Lets the two ALERT wires of a stack set its pace: one cycle for each chip's sample."""
+"""Lets the two ALERT wires of a stack set its pace: one cycle for each chip's sample.
+
+The chips' clocks drift, and their samples with them, through each other. Read in turn, the second
+would wait 14 ms for the first. So each is read by DMA, and its cycle comes when that is done.
+"""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Sequence
 
     from machine import Pin
 
+    from drivers.bq769x0.ahead import ReadAhead
     from drivers.idle import Idle
-    from firmware.front_end import FrontEnd
 
 # Past the slowest sample period.
 _OVERDUE_MS = 270
-# A cycle that reads a CRC part is over by then.
-_CYCLE_MS = 18
+# The quickest sample period, less its read and the slow tasks' longest turn.
+_DUE_MS = 200
+# Any less, and a garbage collection would count as an overrun.
+_SHORTEST_WAIT_MS = 30
+# A read this near its end joins the cycle. Waiting costs the first sample 1 ms, and spares it 3.
+_NEARLY_DONE_BYTES = 12
 
 
 class _Announcer:
     """A chip and its ALERT, which is trusted for as long as it rises and falls with each sample."""
 
-    def __init__(self, chip: "FrontEnd", alert: "Pin") -> None:
-        self._chip = chip
-        self.flagged = alert.value
+    def __init__(self, chip: "ReadAhead", alert: "Pin", idle: "Idle") -> None:
+        self.chip = chip
+        self._bus = chip.bus
+        self._flagged = alert.value
         self.trusted = self.paced = False
-        self._waited_ms = 0
+        self.waited_ms = 0
+        chip.bus.notify(idle.wake)
+        idle.watch_alert(alert, chip.bus.start, hard=False)
 
     def poll(self, elapsed_ms: int) -> bool:
-        elapsed_ms += self._waited_ms
-        flagged = self.flagged()
-        if self.paced and not flagged and elapsed_ms < _OVERDUE_MS and self._chip.ready:
-            self._waited_ms = elapsed_ms
-            return False
-        self._waited_ms = 0
-        fresh = self._chip.poll(elapsed_ms)
+        self.waited_ms += elapsed_ms
+        if self.paced and self.waited_ms < _OVERDUE_MS and self.chip.ready:
+            if not self._bus.started:
+                return self._bus.missed and self._ask_chip()
+            if self._bus.bytes_to_come() > _NEARLY_DONE_BYTES:
+                return False
+            if self.chip.take():
+                self.waited_ms = 0
+                return True
+        return self._ask_chip()
+
+    def _ask_chip(self) -> bool:
+        flagged = self._flagged()
+        fresh = self.chip.poll(self.waited_ms)
+        self.waited_ms = 0
         if fresh or flagged or self.paced:
             # A latched trip holds ALERT high, and so hides the next sample's edge.
-            self.trusted = bool(fresh and flagged and not self.flagged())
+            self.trusted = bool(fresh and flagged and not self._flagged())
         return fresh
 
 
 class Pace:
-    """Until both wires are trusted it changes nothing, and the stack polls its chips.
+    """Until both wires are trusted, and in sleep, the stack polls its chips as it does without."""
 
-    Their clocks drift, and their samples with them, through each other. The lower chip has the
-    shunt, so the upper gives way to it.
-    """
-
-    def __init__(
-        self, chips: "tuple[FrontEnd, FrontEnd]", alerts: "list[Pin]", ticks: "Any", idle: "Idle"
-    ) -> None:
-        self.lower = _Announcer(chips[0], alerts[0])
-        self.upper = _Announcer(chips[1], alerts[1])
-        self._upper_alert = alerts[1]
-        self._ticks_ms, self._ticks_diff = ticks.ticks_ms, ticks.ticks_diff
-        self._wake = idle.wake
-        self._lower_read_ms = ticks.ticks_ms()
-        # How long after the lower chip's sample the upper's can still be read before the next.
-        self._clear_for_ms = 0
-        idle.watch_alert(alerts[1], self._on_upper_alert)
-
-    def poll_lower(self, elapsed_ms: int) -> bool:
-        began_ms = self._ticks_ms()
-        if not self.lower.poll(elapsed_ms):
-            return False
-        self._clear_for_ms = self._ticks_diff(began_ms, self._lower_read_ms) - _CYCLE_MS
-        self._lower_read_ms = began_ms
-        return True
+    def __init__(self, chips: "Sequence[ReadAhead]", alerts: "list[Pin]", idle: "Idle") -> None:
+        self.lower = _Announcer(chips[0], alerts[0], idle)
+        self.upper = _Announcer(chips[1], alerts[1], idle)
+        self._idle = idle
+        self._oldest_ms = 0
 
     def next_poll_ms(self, upper_passed_over: bool) -> int:
         """Call at the end of each poll."""
-        paced = self.lower.paced = self.upper.paced = self.lower.trusted and self.upper.trusted
-        if not paced:
+        lower, upper = self.lower, self.upper
+        trusted = lower.trusted and upper.trusted
+        lower.paced = upper.paced = trusted and not (upper_passed_over or self._idle.dozing)
+        if not lower.paced:
+            self._oldest_ms = 0
             return 0
-        if upper_passed_over and self.upper.flagged():
-            self._wake(self._upper_alert)
-        return _OVERDUE_MS
+        self._oldest_ms = max(lower.waited_ms, upper.waited_ms)
+        return max(_OVERDUE_MS - self._oldest_ms, _SHORTEST_WAIT_MS)
 
-    def _on_upper_alert(self, pin: "Pin") -> None:
-        """A hard interrupt."""
-        since_ms = self._ticks_diff(self._ticks_ms(), self._lower_read_ms)
-        if self.upper.paced and since_ms < self._clear_for_ms:
-            self._wake(pin)
+    def sample_is_near(self) -> bool:
+        return self._oldest_ms >= _DUE_MS
+
+    def prepare(self) -> None:
+        """Call after a cycle, and after whatever else has used the buses."""
+        if self.lower.paced and not self.sample_is_near():
+            self._prepare(self.lower)
+            self._prepare(self.upper)
+
+    def _prepare(self, announcer: _Announcer) -> None:
+        if not announcer.chip.prepare():
+            announcer.trusted = False
+            self._idle.wake(self)

@@ -43,8 +43,17 @@ class Scheduler:
     An error in the cycle or in a vital task ends the loop. Any other is counted, and it goes on.
     """
 
-    def __init__(self, ticks: "Ticks", idle: "Idle", cycle: Task, tasks: "list[Task]") -> None:
+    def __init__(
+        self,
+        ticks: "Ticks",
+        idle: "Idle",
+        cycle: Task,
+        tasks: "list[Task]",
+        cycle_is_near: "Callable[[], bool] | None" = None,
+    ) -> None:
+        """If `cycle_is_near` after one cycle, the tasks that follow it wait for that next one."""
         self._idle = idle
+        self._cycle_is_near = cycle_is_near
         self.cycle = cycle
         self.tasks = tasks
         for task in tasks:
@@ -76,10 +85,10 @@ class Scheduler:
         run_timers: "Callable[[int], int]",
     ) -> "Generator[int, bool, None]":
         """A generator keeps its frame. A function this large would search the heap for one."""
-        cycle = self.cycle
+        cycle, cycle_is_near = self.cycle, self._cycle_is_near
         ticks_ms, ticks_diff = ticks.ticks_ms, ticks.ticks_diff
         began_ms = ticks_ms()
-        wait_ms = cycle_ms = timers_ms = timers_due_ms = 0
+        wait_ms = cycle_ms = held_ms = timers_ms = timers_due_ms = 0
         while True:
             woken = yield wait_ms if wait_ms > 0 else 0
             before_ms, began_ms = began_ms, ticks_ms()
@@ -91,8 +100,10 @@ class Scheduler:
                 if cycle_ms >= 2 * cycle.period_ms:
                     cycle.overruns += 1
                 cycle.run(cycle_ms)
-                for task in followers:
-                    waited_ms = task.waited_ms + cycle_ms
+                holding = cycle_is_near and not held_ms and cycle_is_near()
+                held_ms += cycle_ms
+                for task in () if holding else followers:
+                    waited_ms = task.waited_ms + held_ms
                     if waited_ms < task.period_ms:
                         task.waited_ms = waited_ms
                         continue
@@ -101,6 +112,7 @@ class Scheduler:
                         task.run(waited_ms)
                     except Exception as error:
                         task.note_error(error)
+                held_ms = held_ms if holding else 0
                 cycle_ms = timers_due_ms = 0
             else:
                 cycle.waited_ms = cycle_ms

@@ -46,7 +46,7 @@ def assemble(
     idle = features.idle_for(board, settings, inputs)
     if "trip" in inputs:
         switches.watch_trip(inputs["trip"], ticks, idle.wake)
-    features.pace_stack(front_end, inputs, idle)
+    pacing = features.pace_stack(front_end, inputs, idle)
     front_end.set_up_early(settings.values)
 
     readings = Readings(front_end, thermometers, inputs.get("load"), inputs.get("charger"))
@@ -80,6 +80,7 @@ def assemble(
         from boards.common.commissioning import Commissioning
 
         tasks.append(Commissioning(bms, keeper, board, bool(inputs["single_chip"].value())))
+    tasks += [pacing] if pacing else []
     load_model(bms.gauge.cell, cell_model)
     tasks.append(GaugeTask(bms))
     bms.configure(settings)
@@ -90,7 +91,7 @@ def assemble(
         keeper.journal.note(RESET, "the radio did not start")
     # The inverter's links fill the heap, and so collect, sooner than the collector would.
     tasks += [access, keeper] if bms.battery else [access, keeper, Collector(readings)]
-    scheduler = Scheduler(ticks, idle, bms, tasks)
+    scheduler = Scheduler(ticks, idle, bms, tasks, pacing.pace.sample_is_near if pacing else None)
     features.speed_up_for_links(bms, settings, tasks)
     return bms, keeper, scheduler
 

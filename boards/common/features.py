@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from machine import Pin
 
     from boards.common.description import Board
+    from boards.common.stacking import Pacing
     from drivers.ble_pipe import BlePipe
     from firmware.ble.port import BlePort
     from firmware.bms import Bms
@@ -42,12 +43,12 @@ def idle_for(board: "Board", settings: "Settings", inputs: "dict[str, Pin]") -> 
     return Dozer(select.poll(), inputs.get("alert"), port.light_sleep(), waking)
 
 
-def pace_stack(front_end: "Any", inputs: "dict[str, Pin]", idle: Idle) -> None:
-    if "alert" in inputs and "upper_alert" in inputs and hasattr(front_end, "chips"):
-        from drivers.stack_pace import Pace
+def pace_stack(front_end: "Any", inputs: "dict[str, Pin]", idle: Idle) -> "Pacing | None":
+    if not (hasattr(front_end, "chips") and hasattr(front_end.chips[0], "prepare")):
+        return None
+    from boards.common.stacking import Pacing
 
-        alerts = [inputs["alert"], inputs["upper_alert"]]
-        front_end.follow(Pace(front_end.chips, alerts, port.ticks, idle))
+    return Pacing(front_end, [inputs["alert"], inputs["upper_alert"]], idle)
 
 
 def start_radio(board: "Board", files: "Files", idle: Idle) -> "BlePipe | None":

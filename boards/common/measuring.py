@@ -77,13 +77,19 @@ def _bq769x0(board: "Board", cell_count: int, thermistors: _Thermistors) -> "Bui
     from drivers.bq769x0.chip import Bq769x0
     from drivers.bq769x0.inputs import groups_for
 
-    chips = []
-    for fitted, cells in zip(board.chips, board.cells_per_chip(cell_count)):
+    counts = board.cells_per_chip(cell_count)
+    wired = "alert" in board.inputs and "upper_alert" in board.inputs
+    chips: list[Bq769x0] = []
+    for fitted, cells in zip(board.chips, counts):
         bus = open_bus(fitted, board.front_end)
         groups = fitted.groups or groups_for(cells)
-        chips.append(
-            Bq769x0(bus, [0] * cells, groups, board.shunt_uohm, _boot_pin(fitted), _warm_for_ms)
-        )
+        parts = bus, [0] * cells, groups, board.shunt_uohm, _boot_pin(fitted), _warm_for_ms
+        if len(counts) > 1 and wired and board.port == "rp2":
+            from boards.common.stacking import reading_ahead
+
+            chips.append(reading_ahead(fitted.i2c, *parts))
+        else:
+            chips.append(Bq769x0(*parts))
     front_end: FrontEnd = chips[0]
     if len(chips) > 1:
         from drivers.stack import Stack

@@ -45,5 +45,8 @@ def _display(bms: "Bms", board: "Board") -> "Task":
     from firmware.features.panel.display import Display
 
     chip = next(chip for chip in board.chips if chip.i2c == board.display_i2c)
-    display = Ssd1306(open_bus(chip, board.front_end))
+    # A chip that is read by DMA lends its bus, which knows when that is under way.
+    stacked = getattr(bms.front_end, "chips", None)
+    lent = stacked and getattr(stacked[board.chips.index(chip)], "bus", None)
+    display = Ssd1306(lent or open_bus(chip, board.front_end))
     return Display(bms, display, _CHARACTERS_PER_TURN[board.front_end])

@@ -304,12 +304,15 @@ class Bq769x0(FrontEnd):
         if not (self._read_measurements() or self._read_measurements()):
             raise OSError(_EIO)
         self.link.write(_SYS_STAT, _CC_READY)
+        self._accept_sample()
+        return True
+
+    def _accept_sample(self) -> None:
         self._convert_cells()
         self._convert_current()
         self.ready = True
         self._sample_due = False
         self._failures = 0
-        return True
 
     def _convert_cells(self) -> None:
         take_cells(

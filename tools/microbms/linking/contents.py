@@ -32,6 +32,12 @@ _LEFT_OUT: _Needs = {
         "firmware/inverter/",
         "firmware/parallel/",
     ): lambda board: board.links,
+    (
+        "boards/common/stacking.py",
+        "drivers/bq769x0/ahead.py",
+        "drivers/i2c_dma.py",
+        "drivers/stack_pace.py",
+    ): lambda board: board.port == "rp2" and "upper_alert" in board.inputs,
     ("boards/common/rp2.py",): lambda board: board.port == "rp2",
     ("boards/common/stm32", "drivers/stm32/"): lambda board: board.port == "stm32",
 }
