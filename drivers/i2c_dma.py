@@ -26,6 +26,8 @@ _RESTART = const(0x400)
 _BYTE = const(0)
 _HALF_WORD = const(1)
 
+# The last byte's NACK and the STOP follow its arrival.
+_STOP_US = const(25)
 _STEP_US = const(50)
 # A hundred bytes at 100 kHz, and a fifth more.
 _MOST_STEPS = const(220)
@@ -52,7 +54,7 @@ class DmaBus:
         taker.ctrl = taker.pack_ctrl(
             size=_BYTE, inc_read=False, treq_sel=request + 1, irq_quiet=False
         )
-        self._armed = self.started = False
+        self.armed = self.started = False
         # The pin has asked for a read that was not armed.
         self.missed = False
         self._resting_turns = 0
@@ -60,7 +62,7 @@ class DmaBus:
     @property
     def i2c(self) -> "I2C":
         """Whoever uses the bus disarms it, and waits for a read that is under way."""
-        self._armed = False
+        self.armed = False
         if self.started:
             self._wait()
         return self._bus.i2c
@@ -84,7 +86,7 @@ class DmaBus:
         return self._received
 
     def arm(self, address: int) -> None:
-        if self._armed or self.started:
+        if self.armed or self.started:
             return
         if self._resting_turns:
             self._resting_turns -= 1
@@ -95,12 +97,12 @@ class DmaBus:
         self._mem32[self._enable] = 1
         self._feeder.read = self._commands
         self._taker.write = self._received
-        self._armed = True
+        self.armed = True
 
     def start(self, pin: "Pin") -> None:
         """A soft interrupt's handler. A hard one of this length would delay the trip's."""
-        if self._armed:
-            self._armed = False
+        if self.armed:
+            self.armed = False
             self.started = True
             self._taker.active(1)
             self._feeder.active(1)
@@ -113,7 +115,7 @@ class DmaBus:
 
     def finish(self) -> bool:
         """Disarm, and wait for a read that is under way. True if one has brought all its bytes."""
-        self._armed = self.missed = False
+        self.armed = self.missed = False
         if self.started:
             self._wait()
         whole, self.started = self.started, False
@@ -126,8 +128,7 @@ class DmaBus:
                 return self._give_up()
             steps -= 1
             self.sleep_us(_STEP_US)
-        # The STOP follows the last byte.
-        return self.sleep_us(_STEP_US)
+        return self.sleep_us(_STOP_US)
 
     def _give_up(self) -> None:
         """After a NACK no more bytes come. Setting the controller up afresh clears its abort."""

@@ -23,11 +23,13 @@ class Stack(FrontEnd):
         self._halves = (SLICE[: self._lower_cells], SLICE[self._lower_cells :])
         self._upper_waited_ms = 0
         self._lower_age_ms = self._upper_age_ms = _OLDEST_HALF_MS
+        self._ask_lower, self._ask_upper = lower.poll, upper.poll
         self._pace: Pace | None = None
         self.next_poll_ms = 0
 
     def follow(self, pace: "Pace") -> None:
         self._pace = pace
+        self._ask_lower, self._ask_upper = pace.lower.poll, pace.upper.poll
 
     def configure(self, settings: "dict[str, int]") -> None:
         for chip in self.chips:
@@ -84,23 +86,36 @@ class Stack(FrontEnd):
         self._merge_status()
 
     def _take_turns(self, elapsed_ms: int) -> bool:
-        lower, upper = self.chips
-        fresh = (self._pace.lower if self._pace else lower).poll(elapsed_ms)
-        if fresh:
-            self._lower_age_ms = 0
-            self.current_ma = lower.current_ma
-            self.cell_mv[self._halves[0]] = lower.cell_mv
-        polled = fresh and not self.next_poll_ms
-        passed_over = polled and upper.ready and self._upper_waited_ms < _LONGEST_WAIT_MS
-        if not passed_over:
-            if (self._pace.upper if self._pace else upper).poll(self._upper_waited_ms):
-                fresh = True
-                self._upper_age_ms = 0
-                self.cell_mv[self._halves[1]] = upper.cell_mv
-            self._upper_waited_ms = 0
-        if self._pace:
-            self.next_poll_ms = self._pace.next_poll_ms(passed_over)
+        pace = self._pace
+        passed_over = False
+        if pace and self.next_poll_ms and pace.upper.has_arrived():
+            # Meanwhile the lower chip's read may end too.
+            fresh = self._poll_upper() | self._poll_lower(elapsed_ms)
+        else:
+            fresh = self._poll_lower(elapsed_ms)
+            if fresh and not self.next_poll_ms:
+                passed_over = self.chips[1].ready and self._upper_waited_ms < _LONGEST_WAIT_MS
+            if not passed_over:
+                fresh |= self._poll_upper()
+        if pace:
+            self.next_poll_ms = pace.next_poll_ms(passed_over)
         return fresh
+
+    def _poll_lower(self, elapsed_ms: int) -> bool:
+        if not self._ask_lower(elapsed_ms):
+            return False
+        self._lower_age_ms = 0
+        self.current_ma = self.chips[0].current_ma
+        self.cell_mv[self._halves[0]] = self.chips[0].cell_mv
+        return True
+
+    def _poll_upper(self) -> bool:
+        waited_ms, self._upper_waited_ms = self._upper_waited_ms, 0
+        if not self._ask_upper(waited_ms):
+            return False
+        self._upper_age_ms = 0
+        self.cell_mv[self._halves[1]] = self.chips[1].cell_mv
+        return True
 
     def _merge_status(self) -> None:
         lower, upper = self.chips

@@ -19,8 +19,8 @@ _OVERDUE_MS = 270
 _DUE_MS = 200
 # Any less, and a garbage collection would count as an overrun.
 _SHORTEST_WAIT_MS = 30
-# A read this near its end joins the cycle. Waiting costs the first sample 1 ms, and spares it 3.
-_NEARLY_DONE_BYTES = 12
+# A cycle waits for a read that is this near its end. Either sample then acts within 15 ms.
+_NEARLY_DONE_BYTES = 10
 
 
 class _Announcer:
@@ -28,7 +28,7 @@ class _Announcer:
 
     def __init__(self, chip: "ReadAhead", alert: "Pin", idle: "Idle") -> None:
         self.chip = chip
-        self._bus = chip.bus
+        self.bus = chip.bus
         self._flagged = alert.value
         self.trusted = self.paced = False
         self.waited_ms = 0
@@ -38,14 +38,17 @@ class _Announcer:
     def poll(self, elapsed_ms: int) -> bool:
         self.waited_ms += elapsed_ms
         if self.paced and self.waited_ms < _OVERDUE_MS and self.chip.ready:
-            if not self._bus.started:
-                return self._bus.missed and self._ask_chip()
-            if self._bus.bytes_to_come() > _NEARLY_DONE_BYTES:
+            if not self.bus.started:
+                return self.bus.missed and self._ask_chip()
+            if self.bus.bytes_to_come() > _NEARLY_DONE_BYTES:
                 return False
             if self.chip.take():
                 self.waited_ms = 0
                 return True
         return self._ask_chip()
+
+    def has_arrived(self) -> bool:
+        return self.bus.started and not self.bus.bytes_to_come()
 
     def _ask_chip(self) -> bool:
         flagged = self._flagged()
@@ -74,8 +77,9 @@ class Pace:
         if not lower.paced:
             self._oldest_ms = 0
             return 0
-        self._oldest_ms = max(lower.waited_ms, upper.waited_ms)
-        return max(_OVERDUE_MS - self._oldest_ms, _SHORTEST_WAIT_MS)
+        self._oldest_ms = lower.waited_ms if lower.waited_ms > upper.waited_ms else upper.waited_ms
+        left_ms = _OVERDUE_MS - self._oldest_ms
+        return left_ms if left_ms > _SHORTEST_WAIT_MS else _SHORTEST_WAIT_MS
 
     def sample_is_near(self) -> bool:
         return self._oldest_ms >= _DUE_MS
@@ -87,6 +91,6 @@ class Pace:
             self._prepare(self.upper)
 
     def _prepare(self, announcer: _Announcer) -> None:
-        if not announcer.chip.prepare():
+        if not (announcer.bus.armed or announcer.chip.prepare()):
             announcer.trusted = False
             self._idle.wake(self)

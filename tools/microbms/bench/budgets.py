@@ -21,6 +21,8 @@ from microbms.standin.trace import Trace
 _AT_LEAST = "x real time"
 # So that the fast-limit figure holds no delay of the limit's own.
 _NO_DELAY = {"cell_overvoltage_delay_ms": 0}
+# Between a stack's two flags. Near 2 ms, the second sample just joins or misses the first's cycle.
+_GAPS_MS = (0, 1.6, 1.8, 2.0, 2.2, 4, 10)
 
 
 class Figure(NamedTuple):
@@ -68,11 +70,18 @@ def fifteen_cells_asleep() -> Iterator[Figure]:
 def thirty_cells() -> Iterator[Figure]:
     def figures() -> Iterator[Figure]:
         yield from awake(bench, cycle_ms=9, heap_kb=150)
-        # The lower chip is at most risk just after the upper has been let go ahead of it.
-        after_ms = max(bench.fast_limit_ms(0, lead_ms) for lead_ms in (10, 20, 25))
-        yield Figure("the same, just after the upper chip's", after_ms, 15, "ms")
         yield Figure("the same, upper chip", bench.fast_limit_ms(-1, 125), 15, "ms")
-        yield Figure("the same, giving way to the lower", bench.fast_limit_ms(-1, 17), 15, "ms")
+
+    bench = Bench(load_product("nmc-100a", changes=_NO_DELAY))
+    yield from _beside_baseline(bench, figures)
+
+
+def both_chips_at_once() -> Iterator[Figure]:
+    def figures() -> Iterator[Figure]:
+        leads_ms = sorted({way * gap_ms for gap_ms in _GAPS_MS for way in (-1, 1)})
+        for name, index in (("lower", 0), ("upper", -1)):
+            worst_ms = max(bench.fast_limit_ms(index, lead_ms) for lead_ms in leads_ms)
+            yield Figure(f"sample ready to switch open, {name} chip", worst_ms, 15, "ms")
 
     bench = Bench(load_product("nmc-100a", changes=_NO_DELAY))
     yield from _beside_baseline(bench, figures)
@@ -124,6 +133,7 @@ MEASURES = (
     fifteen_cells,
     fifteen_cells_asleep,
     thirty_cells,
+    both_chips_at_once,
     bq76952_with_everything_on,
     simulator,
 )

@@ -17,10 +17,9 @@ _POLL = (request_frame(0xA5, 0x03), request_frame(0xA5, 0x04))
 _CTRL_A, _CTRL_C, _CTRL_D = b"\x01", b"\x03", b"\x04"
 # Past the limit, and short of its second level.
 _OVERVOLTAGE_MARGIN_MV = 20
-# The model of a stack's upper chip gains on the lower with each sample.
-_UPPER_SAMPLE_MS = 245
-_DRIFT_MS = 5
-_MOST_SAMPLES_TO_DRIFT = 2 * _UPPER_SAMPLE_MS // _DRIFT_MS
+_SAMPLE_MS = 250
+# By then both chips of a stack have been read, if their samples were near each other.
+_SETTLED_MS = 70
 
 
 class Bench(EmulatedBoard):
@@ -35,8 +34,6 @@ class Bench(EmulatedBoard):
         self.cycles_ms: list[float] = []
         self._cycle_began_ns = 0
         self.hardware.wire(_CYCLE_PIN).on_mcu_change = self._time_cycle
-        self._top_flagged, self._top_flagged_ns = False, 0
-        self.hardware.watchers.append(self._note_top_flag)
         self._replied_ns = 0
         self.hardware.jbd_line.to_host.on_start_bit = self._time_reply
         self.run_until_closed()
@@ -147,20 +144,13 @@ class Bench(EmulatedBoard):
         self.run_until(lambda: chip.alert, 1)
         return self.now_ns
 
-    def _drift_until(self, upper_lead_ms: float) -> None:
-        """Until a stack's upper chip is about to flag its sample that long before the lower."""
-        for _ in range(_MOST_SAMPLES_TO_DRIFT):
-            lead_ms = (self._next_sample_ns() - self._top_flagged_ns) / 1e6
-            # The over-voltage is in the second sample from here.
-            if (upper_lead_ms - lead_ms - 2 * _DRIFT_MS) % _UPPER_SAMPLE_MS < _DRIFT_MS:
-                return
-        raise RuntimeError("the chips' samples did not drift through each other")
-
-    def _note_top_flag(self) -> None:
-        flagged = self.hardware.chips[-1].alert
-        if flagged and not self._top_flagged:
-            self._top_flagged_ns = self.now_ns
-        self._top_flagged = flagged
+    def _place_upper_sample(self, lead_ms: float) -> None:
+        """Make a stack's upper chip flag its next sample this long before the lower."""
+        # The first move is a jump, which a real clock never makes. The others let that pass.
+        for _ in range(4):
+            self._next_sample_ns()
+            self.run_for(_SETTLED_MS / 1000)
+            self.hardware.chips[-1].sample_in(round(1000 * (_SAMPLE_MS - _SETTLED_MS - lead_ms)))
 
     def fast_limit_ms(self, chip_index: int = 0, upper_lead_ms: float | None = None) -> float:
         """From a chip flagging a sample with an over-voltage to the charge switch being open.
@@ -172,9 +162,10 @@ class Bench(EmulatedBoard):
         self.run_for(0.5)
         chip = hardware.chips[chip_index]
         if upper_lead_ms is not None:
-            self._drift_until(upper_lead_ms)
-        self._next_sample_ns(chip_index)
-        self.run_until(lambda: not chip.alert, 1)
+            self._place_upper_sample(upper_lead_ms)
+        else:
+            self._next_sample_ns(chip_index)
+            self.run_until(lambda: not chip.alert, 1)
         over_mv = settings["cell_overvoltage_mv"] + _OVERVOLTAGE_MARGIN_MV
         hardware.pack.held_v[chip_index] = over_mv / 1000
         flagged_ns = self._next_sample_ns(chip_index)

@@ -147,6 +147,10 @@ class Bq769x0:
         if self.awake:
             self._outputs.latch(reg.DEVICE_XREADY)
 
+    def sample_in(self, delay_us: int) -> None:
+        """Move the samples of a running chip, as the drift of its clock would in time."""
+        self._ticker.start(delay_us)
+
     def _scale_us(self, nominal_us: int) -> int:
         return nominal_us + (nominal_us * self._clock_error_ppm + 500_000) // 1_000_000
 
