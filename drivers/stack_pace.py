@@ -54,6 +54,9 @@ class _Announcer:
         flagged = self._flagged()
         fresh = self.chip.poll(self.waited_ms)
         self.waited_ms = 0
+        if fresh and self.bus.missed:
+            # It rose during the poll, and in time for it.
+            flagged, self.bus.missed = True, False
         if fresh or flagged or self.paced:
             # A latched trip holds ALERT high, and so hides the next sample's edge.
             self.trusted = bool(fresh and flagged and not self._flagged())

@@ -30,6 +30,25 @@ def test_measuring_tripping_and_closing_again_allocate_nothing(profile, cells):
     assert (trace[-1]["discharge_on"], trace[-1]["faults"]) == ("1", "")
 
 
+def check_reading_by_dma(board):
+    hardware = board.hardware
+    # Read by hand, a second's samples would hold the processor for 82 ms.
+    held_ns = board.i2c_wire_ns
+    board.run_for(1)
+    assert board.i2c_wire_ns - held_ns < 20e6
+
+    board.run_until(lambda: not hardware.chips[1].alert, 1)
+    hardware.pack.held_v[-1] = 3.5
+    hardware.i2c_buses[1].dead = True
+    board.run_until(lambda: hardware.chips[1].alert, 1)
+    board.run_for(0.01)
+    hardware.i2c_buses[1].repair()
+    board.run_for(0.1)
+    assert words(board.ask(read_request(0x04))[1])[-1] == pytest.approx(3500, abs=1)
+    assert (hardware.charge_on, hardware.discharge_on) == (True, True)
+    assert "Traceback" not in board.console
+
+
 @each_front_end
 @pytest.mark.pico
 @pytest.mark.usefixtures("pico_image")
@@ -48,3 +67,5 @@ def test_the_board_boots_and_answers_with_each_cell_in_its_place(profile, cells)
     assert info["celsius"] == pytest.approx([25] * info["probes"], abs=0.5)
     status, data = board.ask(read_request(0x04))
     assert words(data) == pytest.approx(cell_mv, abs=1)
+    if len(board.hardware.chips) > 1:
+        check_reading_by_dma(board)

@@ -129,3 +129,13 @@ def test_a_delay_that_spans_the_wrap_of_the_clock_keeps_its_length(simulate):
     simulation.run_for(5)
     assert 7_000_000 <= changes[0][0] <= 7_500_000
     assert simulation.mcu.scheduler.cycle.overruns == 0
+
+
+def test_tasks_wait_for_a_cycle_that_is_near_but_never_for_two():
+    ticks, cycle, task = Ticks(), Job(100), Job(0)
+    near = iter([False, True, False, True, True, False])
+    scheduler = scheduling.Scheduler(ticks, None, cycle, [task], lambda: next(near))
+    for gap_ms in (1, 2, 4, 8, 16, 32, 64, 128):
+        ticks.now_ms += gap_ms
+        scheduler.run_due(True)
+    assert task.elapsed == [1, 2 + 4, 8, 16 + 32, 64 + 128]

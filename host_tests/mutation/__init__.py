@@ -35,7 +35,12 @@ GROUPS = (
     ),
     Group(
         "front_ends",
-        ("drivers/bq769x0/[!_]*.py", "drivers/bq76952/[!_]*.py", "drivers/stack*.py"),
+        (
+            "drivers/bq769x0/[!_]*.py",
+            "drivers/bq76952/[!_]*.py",
+            "drivers/stack*.py",
+            "*/i2c_dma.py",
+        ),
         ("host_tests/drivers/rules/test_*.py",),
         strict=False,
     ),

@@ -6,6 +6,7 @@ from pathlib import Path
 from microbms.bench.baseline import job_for
 from microbms.build import compile_module, device_files
 from microbms.jbd.client import request_frame
+from microbms.models.bq769x0.chip import Bq769x0
 from microbms.pico.board import EmulatedBoard
 from microbms.product import Product
 from microbms.uf2 import file_system_uf2
@@ -146,11 +147,13 @@ class Bench(EmulatedBoard):
 
     def _place_upper_sample(self, lead_ms: float) -> None:
         """Make a stack's upper chip flag its next sample this long before the lower."""
+        upper = self.hardware.chips[-1]
+        assert isinstance(upper, Bq769x0)
         # The first move is a jump, which a real clock never makes. The others let that pass.
         for _ in range(4):
             self._next_sample_ns()
             self.run_for(_SETTLED_MS / 1000)
-            self.hardware.chips[-1].sample_in(round(1000 * (_SAMPLE_MS - _SETTLED_MS - lead_ms)))
+            upper.sample_in(round(1000 * (_SAMPLE_MS - _SETTLED_MS - lead_ms)))
 
     def fast_limit_ms(self, chip_index: int = 0, upper_lead_ms: float | None = None) -> float:
         """From a chip flagging a sample with an over-voltage to the charge switch being open.

@@ -39,7 +39,7 @@ class Cpu:
         # Raised in the firmware at its next wait.
         self.pending_error: BaseException | None = None
         self.watchdog = self.clock.timer(self.reset)
-        # An RP2040's, by number.
+        # A Pico's, by number.
         self.i2c_blocks: dict[int, PacedI2c] = {}
         # Soft handlers wait while this many calls into C, or other handlers, are under way.
         self._holds = 0

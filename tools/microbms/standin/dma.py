@@ -3,7 +3,7 @@
 import struct
 
 from microbms.standin import heap
-from microbms.standin.i2c_block import TX_DREQ, MisuseError
+from microbms.standin.i2c_block import MisuseError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ class Channel:
         """Only the count is reloaded: the addresses go on from where they were."""
         if self.busy or not self.ctrl & _ENABLE:
             return
-        known_pace = self.treq == _UNPACED or TX_DREQ <= self.treq < TX_DREQ + 4
+        known_pace = self.treq == _UNPACED or self.treq in self._engine.pacers
         if self.ctrl & _RING_SWAP_OR_SNIFF or self.size not in _FORMATS or not known_pace:
             raise NotImplementedError(f"DMA with control word {self.ctrl:#x} is not modelled")
         self.left = self.reload

@@ -1,4 +1,4 @@
-"""An RP2040's I2C controller on the virtual clock, for the transfers that DMA feeds."""
+"""A Pico's I2C controller on the virtual clock, for the transfers that DMA feeds."""
 
 import struct
 
@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     from microbms.models.wires import I2cBus
     from microbms.standin.dma import Engine
 
-BASES = (0x40044000, 0x40048000)
-
 
 class PacedI2c(I2cBlock):
     """Two short cuts save a clock event for each byte. A leap is a whole read of registers,
@@ -23,12 +21,11 @@ class PacedI2c(I2cBlock):
     either begins.
     """
 
-    def __init__(self, engine: "Engine", number: int) -> None:
+    def __init__(self, engine: "Engine", base: int, tx_dreq: int) -> None:
         self._engine = engine
         self._cpu = engine.cpu
-        self._tx_dreq = i2c_block.TX_DREQ + 2 * number
-        self._rx_dreq = i2c_block.RX_DREQ + 2 * number
-        self._data_address = BASES[number] + i2c_block.DATA_CMD
+        self._tx_dreq, self._rx_dreq = tx_dreq, tx_dreq + 1
+        self._data_address = base + i2c_block.DATA_CMD
         engine.fifos[self._data_address] = self
         engine.pacers[self._tx_dreq] = engine.pacers[self._rx_dreq] = self
         self._timer = self._cpu.clock.timer(self._advance)
