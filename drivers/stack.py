@@ -4,6 +4,8 @@ from firmware.front_end import SLICE, FrontEnd
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from drivers.stack_pace import Pace
 
 # Polling both chips would hold one cycle for nearly 30 ms, so the upper one waits for a cycle in
@@ -23,13 +25,13 @@ class Stack(FrontEnd):
         self._halves = (SLICE[: self._lower_cells], SLICE[self._lower_cells :])
         self._upper_waited_ms = 0
         self._lower_age_ms = self._upper_age_ms = _OLDEST_HALF_MS
-        self._ask_lower, self._ask_upper = lower.poll, upper.poll
+        self._polled: tuple[Any, Any] = self.chips
         self._pace: Pace | None = None
         self.next_poll_ms = 0
 
     def follow(self, pace: "Pace") -> None:
         self._pace = pace
-        self._ask_lower, self._ask_upper = pace.lower.poll, pace.upper.poll
+        self._polled = pace.lower, pace.upper
 
     def configure(self, settings: "dict[str, int]") -> None:
         for chip in self.chips:
@@ -102,7 +104,7 @@ class Stack(FrontEnd):
         return fresh
 
     def _poll_lower(self, elapsed_ms: int) -> bool:
-        if not self._ask_lower(elapsed_ms):
+        if not self._polled[0].poll(elapsed_ms):
             return False
         self._lower_age_ms = 0
         self.current_ma = self.chips[0].current_ma
@@ -111,7 +113,7 @@ class Stack(FrontEnd):
 
     def _poll_upper(self) -> bool:
         waited_ms, self._upper_waited_ms = self._upper_waited_ms, 0
-        if not self._ask_upper(waited_ms):
+        if not self._polled[1].poll(waited_ms):
             return False
         self._upper_age_ms = 0
         self.cell_mv[self._halves[1]] = self.chips[1].cell_mv
