@@ -41,7 +41,8 @@ def assemble(
     editor = platform.open_editor()
     _unlock_if_asked(platform, editor)
     settings = editor.settings
-    front_end, thermometers = measuring.build(board, settings["cell_count"])
+    paced = board.port == "rp2" and "alert" in inputs and "upper_alert" in inputs
+    front_end, thermometers = measuring.build(board, settings["cell_count"], paced)
     switches = Switches(front_end, outputs)
     idle = features.idle_for(board, settings, inputs)
     if "trip" in inputs:

@@ -34,12 +34,15 @@ def warm_up(board: "Board") -> None:
         _warm_since_ms = _time.ticks_ms()
 
 
-def build(board: "Board", cell_count: int) -> "tuple[FrontEnd, list[tuple[str, Thermometer]]]":
+def build(
+    board: "Board", cell_count: int, paced: bool = False
+) -> "tuple[FrontEnd, list[tuple[str, Thermometer]]]":
+    """With `paced`, a stack's chips can be read by DMA."""
     thermistors = _Thermistors(board.thermistor_beta_k)
     if board.front_end == "bq76952":
         front_end, on_chip = _bq76952(board, cell_count)
     else:
-        front_end, on_chip = _bq769x0(board, cell_count, thermistors)
+        front_end, on_chip = _bq769x0(board, cell_count, thermistors, paced)
     thermometers = []
     for sensor in board.sensors:
         if sensor.adc_pin is None:
@@ -73,18 +76,17 @@ def _bq76952(board: "Board", cell_count: int) -> "Built":
     return chip, lambda sensor: chip.thermometer(sensor.ts - 1)
 
 
-def _bq769x0(board: "Board", cell_count: int, thermistors: _Thermistors) -> "Built":
+def _bq769x0(board: "Board", cell_count: int, thermistors: _Thermistors, paced: bool) -> "Built":
     from drivers.bq769x0.chip import Bq769x0
     from drivers.bq769x0.inputs import groups_for
 
     counts = board.cells_per_chip(cell_count)
-    wired = "alert" in board.inputs and "upper_alert" in board.inputs
     chips: list[Bq769x0] = []
     for fitted, cells in zip(board.chips, counts):
         bus = open_bus(fitted, board.front_end)
         groups = fitted.groups or groups_for(cells)
         parts = bus, [0] * cells, groups, board.shunt_uohm, _boot_pin(fitted), _warm_for_ms
-        if len(counts) > 1 and wired and board.port == "rp2":
+        if paced and len(counts) > 1:
             from boards.common.stacking import reading_ahead
 
             chips.append(reading_ahead(fitted.i2c, *parts))
