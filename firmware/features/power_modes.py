@@ -158,10 +158,13 @@ class PowerModes(Task):
             self._heard()
             return SLEEP
         if self._bms.power_mode == SLEEP:
-            return SLEEP if self._is_quiet() and not self._dozer.roused else RUN
-        if self._to_sleep.duration_ms and self._to_sleep.runs_out(self._is_quiet(), elapsed_ms):
-            return SLEEP
-        return RUN
+            return RUN if self._heard() or self._dozer.roused or not self._is_quiet() else SLEEP
+        if not self._to_sleep.duration_ms:
+            return RUN
+        if self._heard():
+            # The traffic is over by now, so the count begins anew from this very turn.
+            self._to_sleep.running = False
+        return SLEEP if self._to_sleep.runs_out(self._is_quiet(), elapsed_ms) else RUN
 
     def _key_switches_off(self) -> bool:
         controls = self._controls
@@ -197,10 +200,8 @@ class PowerModes(Task):
     def _is_quiet(self) -> bool:
         bms = self._bms
         protection = bms.protection
-        heard = self._heard()
         return bms.front_end.ready and not (
-            heard
-            or bms.readings.flow
+            bms.readings.flow
             or bms.balancer.cells
             or protection.faults & protection.overvoltage_mask
             or protection.waiting()
