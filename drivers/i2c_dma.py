@@ -25,6 +25,9 @@ _STOP = const(0x200)
 _RESTART = const(0x400)
 _BYTE = const(0)
 _HALF_WORD = const(1)
+# CH0_DBG_CTDREQ.
+_DMA_CREDITS = 0x50000800
+_CHANNEL_BYTES = const(0x40)
 
 # The last byte's NACK and the STOP follow its arrival.
 _STOP_US = const(25)
@@ -50,10 +53,10 @@ class DmaBus:
         self._target, self._enable = base + _IC_TAR, base + _IC_ENABLE
         feeder, taker = self._feeder, self._taker = channel(), channel()
         feeder.write = taker.read = base + _IC_DATA_CMD
-        feeder.ctrl = feeder.pack_ctrl(size=_HALF_WORD, inc_write=False, treq_sel=request)
-        taker.ctrl = taker.pack_ctrl(
-            size=_BYTE, inc_read=False, treq_sel=request + 1, irq_quiet=False
-        )
+        _control(feeder, size=_HALF_WORD, inc_write=False, treq_sel=request)
+        _control(taker, size=_BYTE, inc_read=False, treq_sel=request + 1, irq_quiet=False)
+        self._credits = [_DMA_CREDITS + _CHANNEL_BYTES * each.channel for each in (feeder, taker)]
+        # A read counts as started until it is finished, however long ago its last byte came.
         self.armed = self.started = False
         # The pin has asked for a read that was not armed.
         self.missed = False
@@ -95,6 +98,8 @@ class DmaBus:
         self._mem32[self._enable] = 0
         self._mem32[self._target] = address
         self._mem32[self._enable] = 1
+        # The processor has used the same FIFOs, which may have left requests counted.
+        self._mem32[self._credits[0]] = self._mem32[self._credits[1]] = 0
         self._feeder.read = self._commands
         self._taker.write = self._received
         self.armed = True
@@ -123,7 +128,7 @@ class DmaBus:
 
     def _wait(self) -> None:
         steps = _MOST_STEPS
-        while self._taker.active():
+        while self._taker.active() or self._feeder.active():
             if not steps:
                 return self._give_up()
             steps -= 1
@@ -137,3 +142,8 @@ class DmaBus:
         self.started = False
         self._resting_turns = _RESTING_TURNS
         self.recover(OSError(_ETIMEDOUT))
+
+
+def _control(channel: "Any", **fields: int) -> None:
+    """On an RP2350, MicroPython 1.25's defaults give a channel a ring, and chain it to another."""
+    channel.ctrl = channel.pack_ctrl(chain_to=channel.channel, ring_size=0, ring_sel=0, **fields)

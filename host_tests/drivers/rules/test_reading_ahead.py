@@ -23,14 +23,15 @@ from microbms.models.crc8 import crc8
 
 BASE, REQUEST = 0x40048000, 34
 READ, STOP, RESTART = 0x100, 0x200, 0x400
+NO_RING = {"ring_size": 0, "ring_sel": 0}
 SHORT_CIRCUIT_BIT = 0x02
 
 
 class Channel:
     pack_ctrl = dict
 
-    def __init__(self, log):
-        self.log, self.running = log, False
+    def __init__(self, log, channel):
+        self.log, self.channel, self.running = log, channel, False
 
     def active(self, value=None):
         if value is not None:
@@ -48,7 +49,7 @@ class Controller(Registers):
     def __init__(self):
         super().__init__()
         self.triggers, self.wakes, self.stored, self.recovered = [], [], [], []
-        self.feeder, self.taker = channels = Channel(self.triggers), Channel(self.triggers)
+        self.feeder, self.taker = channels = [Channel(self.triggers, n) for n in (2, 3)]
         self.recover = self.recovered.append
         self.bus = device.load("drivers.i2c_dma").DmaBus(
             self, self, BASE, REQUEST, iter(channels).__next__
@@ -58,14 +59,14 @@ class Controller(Registers):
         self.driver.configure(LIMITS)
 
     def __setitem__(self, address, value):
-        self.stored.append((address - BASE, value))
+        self.stored.append((address, value))
 
     def flag(self, flags=CC_READY):
         """ALERT rises, and the read is done."""
         self.held[SYS_STAT] |= flags
         self.bus.start(None)
         self.taker.write[:] = self.held[:1] + self.held[PROTECT1 : PROTECT1 + 46]
-        self.taker.running = False
+        self.taker.running = self.feeder.running = False
 
 
 @pytest.fixture
@@ -78,7 +79,8 @@ def chip():
 
 
 def test_the_controller_is_given_the_chips_address_and_two_reads_and_nothing_to_write(chip):
-    assert chip.stored == [(0x6C, 0), (0x04, 0x08), (0x6C, 1)]
+    assert chip.stored[:3] == [(BASE + 0x6C, 0), (BASE + 0x04, 0x08), (BASE + 0x6C, 1)]
+    assert chip.stored[3:] == [(0x50000880, 0), (0x500008C0, 0)]
     assert list(chip.feeder.read) == [
         *(SYS_STAT, READ | RESTART | STOP),
         *(PROTECT1, READ | RESTART, *[READ] * 44, READ | STOP),
@@ -86,8 +88,19 @@ def test_the_controller_is_given_the_chips_address_and_two_reads_and_nothing_to_
     assert (chip.feeder.count, chip.taker.count, len(chip.taker.write)) == (49, 47, 47)
     assert chip.bus.bytes_to_come() == 47
     assert chip.feeder.write == chip.taker.read == BASE + 0x10
-    assert chip.feeder.ctrl == {"size": 1, "inc_write": False, "treq_sel": 34}
-    assert chip.taker.ctrl == {"size": 0, "inc_read": False, "treq_sel": 35, "irq_quiet": False}
+    assert chip.feeder.ctrl == NO_RING | {
+        "chain_to": 2,
+        "size": 1,
+        "inc_write": False,
+        "treq_sel": 34,
+    }
+    assert chip.taker.ctrl == NO_RING | {
+        "chain_to": 3,
+        "size": 0,
+        "inc_read": False,
+        "treq_sel": 35,
+        "irq_quiet": False,
+    }
     assert chip.taker.handler == (chip.wakes.append, True)
     assert chip.triggers == []
 
@@ -116,14 +129,15 @@ def test_any_use_of_the_bus_disarms_it_until_it_is_prepared_again(chip):
     assert chip.bus.armed
 
 
-def test_a_use_of_the_bus_waits_for_the_read_and_its_stop_and_leaves_the_sample(chip):
+@pytest.mark.parametrize("late", ["feeder", "taker"])
+def test_a_use_of_the_bus_waits_for_the_read_and_its_stop_and_leaves_the_sample(chip, late):
     chip.flag()
-    chip.taker.running = True
+    getattr(chip, late).running = True
     steps = []
 
     def sleep_us(duration_us):
         steps.append(duration_us)
-        chip.taker.running = len(steps) < 3
+        getattr(chip, late).running = len(steps) < 3
 
     chip.bus.sleep_us = sleep_us
     assert chip.bus.i2c is chip
@@ -201,7 +215,7 @@ def test_a_crc_parts_read_is_believed_only_if_every_crc_is_right(chip, spoilt):
     chip.poll()
     chip.driver.link.crc, chip.driver.link.address = True, 0x18
     assert chip.driver.prepare()
-    assert chip.stored[-2] == (0x04, 0x18)
+    assert chip.stored[-4] == (BASE + 0x04, 0x18)
     wire = bytearray()
     for run in ([CC_READY], chip.held[PROTECT1 : PROTECT1 + 46]):
         for at, byte in enumerate(run):
@@ -209,6 +223,7 @@ def test_a_crc_parts_read_is_believed_only_if_every_crc_is_right(chip, spoilt):
     if spoilt is not None:
         wire[spoilt] ^= 1
     chip.bus.start(None)
-    chip.taker.write[:], chip.taker.running = wire, False
+    chip.taker.write[:] = wire
+    chip.taker.running = chip.feeder.running = False
     assert chip.taker.count == len(wire)
     assert chip.driver.take() == (spoilt is None)

@@ -221,6 +221,7 @@ def _register(name: str) -> "Any":
 
 class DMA:
     engine: Engine
+    on_rp2350: bool
 
     def __init__(self) -> None:
         self.engine.cpu.check()
@@ -315,7 +316,9 @@ class DMA:
         ahb_err: "int | None" = None,
     ) -> int:
         """The fields are spelled out, so that the linker knows their names for MicroPython's."""
-        ctrl = _DEFAULT_CTRL | (self.channel & 0xF) << _CHAIN_SHIFT if default is None else default
+        # MicroPython 1.25 puts the number two bits too low for an RP2350, partly into the ring's.
+        own = (self.channel & 0xF) << _CHAIN_SHIFT - 2 * self.on_rp2350
+        ctrl = _DEFAULT_CTRL | own if default is None else default
         ctrl = _with_field(ctrl, "enable", enable)
         ctrl = _with_field(ctrl, "high_pri", high_pri)
         ctrl = _with_field(ctrl, "size", size)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 # The I2C controllers' addresses, and the first of their four DREQs.
 _RP2040_I2C = (0x40044000, 0x40048000), TX_DREQ
 _RP2350_I2C = (0x40090000, 0x40098000), 44
+_DMA_CREDITS = [0x50000800 + 0x40 * channel for channel in range(12)]
 _RP2350_WATCHDOG_CTRL = 0x400D8000
 _WATCHDOG_ENABLE = 1 << 30
 _OFFSET_BITS = 0xFFF
@@ -25,8 +26,8 @@ class _Uname:
 
 
 class _Rp2:
-    def __init__(self, engine: dma.Engine) -> None:
-        self.DMA = type("DMA", (dma.DMA,), {"engine": engine})
+    def __init__(self, engine: dma.Engine, on_rp2350: bool) -> None:
+        self.DMA = type("DMA", (dma.DMA,), {"engine": engine, "on_rp2350": on_rp2350})
 
 
 class _Rp2Registers(Registers):
@@ -43,6 +44,9 @@ class _Rp2Registers(Registers):
     @heap.native
     def __setitem__(self, address: int, value: int) -> None:
         block = self._block_at(address)
+        if address in _DMA_CREDITS:
+            # No request is ever counted ahead here, so there is none to forget.
+            return
         if not (block and block.store(address & _OFFSET_BITS, value)):
             self._store(address, value)
 
@@ -74,4 +78,4 @@ def fit(modules: "dict[str, Any]", cpu: "Cpu", module: str) -> None:
     cpu.i2c_blocks = {n: PacedI2c(engine, at, first_dreq + 2 * n) for n, at in enumerate(bases)}
     modules["machine"].mem32 = (_Rp2350Registers if on_rp2350 else _Rp2Registers)(cpu, bases)
     # On a board `rp2` is frozen Python, which passes on what the built-in `_rp2` has.
-    modules["rp2"] = modules["_rp2"] = _Rp2(engine)
+    modules["rp2"] = modules["_rp2"] = _Rp2(engine, on_rp2350)
