@@ -70,7 +70,6 @@ class Pace:
         self.lower = _Announcer(chips[0], alerts[0], idle)
         self.upper = _Announcer(chips[1], alerts[1], idle)
         self._idle = idle
-        self._oldest_ms = 0
 
     def next_poll_ms(self, upper_passed_over: bool) -> int:
         """Call at the end of each poll."""
@@ -78,20 +77,28 @@ class Pace:
         trusted = lower.trusted and upper.trusted
         lower.paced = upper.paced = trusted and not (upper_passed_over or self._idle.dozing)
         if not lower.paced:
-            self._oldest_ms = 0
             return 0
-        self._oldest_ms = lower.waited_ms if lower.waited_ms > upper.waited_ms else upper.waited_ms
-        left_ms = _OVERDUE_MS - self._oldest_ms
+        oldest_ms = lower.waited_ms if lower.waited_ms > upper.waited_ms else upper.waited_ms
+        left_ms = _OVERDUE_MS - oldest_ms
         return left_ms if left_ms > _SHORTEST_WAIT_MS else _SHORTEST_WAIT_MS
 
-    def sample_is_near(self) -> bool:
-        return self._oldest_ms >= _DUE_MS
+    def second_sample_is_near(self) -> bool:
+        """Whether one chip has just been read, and the other is due."""
+        lower_ms, upper_ms = self.lower.waited_ms, self.upper.waited_ms
+        return not (lower_ms and upper_ms) and lower_ms + upper_ms >= _DUE_MS and self._is_on()
 
     def prepare(self) -> None:
-        """Call after a cycle, and after whatever else has used the buses."""
-        if self.lower.paced and not self.sample_is_near():
-            self._prepare(self.lower)
-            self._prepare(self.upper)
+        """Call after each cycle, and after whatever else has used a bus."""
+        lower, upper = self.lower.bus, self.upper.bus
+        # Preparing one chip takes 2 ms, which a read of the other cannot spare.
+        if (lower.armed and upper.armed) or lower.started or upper.started or not self._is_on():
+            return
+        self._prepare(self.lower)
+        self._prepare(self.upper)
+
+    def _is_on(self) -> bool:
+        # A board that is off makes no poll that could end the pace.
+        return self.lower.paced and not self._idle.dozing
 
     def _prepare(self, announcer: _Announcer) -> None:
         if not (announcer.bus.armed or announcer.chip.prepare()):

@@ -41,13 +41,14 @@ def assemble(
     editor = platform.open_editor()
     _unlock_if_asked(platform, editor)
     settings = editor.settings
-    paced = board.port == "rp2" and "alert" in inputs and "upper_alert" in inputs
+    stacked = len(board.cells_per_chip(settings["cell_count"])) > 1
+    paced = stacked and board.port == "rp2" and "alert" in inputs and "upper_alert" in inputs
     front_end, thermometers = measuring.build(board, settings["cell_count"], paced)
     switches = Switches(front_end, outputs)
     idle = features.idle_for(board, settings, inputs)
     if "trip" in inputs:
         switches.watch_trip(inputs["trip"], ticks, idle.wake)
-    pacing = features.pace_stack(front_end, inputs, idle)
+    pacing = features.pace_stack(front_end, inputs, idle) if paced else None
     front_end.set_up_early(settings.values)
 
     readings = Readings(front_end, thermometers, inputs.get("load"), inputs.get("charger"))
@@ -81,7 +82,6 @@ def assemble(
         from boards.common.commissioning import Commissioning
 
         tasks.append(Commissioning(bms, keeper, board, bool(inputs["single_chip"].value())))
-    tasks += [pacing] if pacing else []
     load_model(bms.gauge.cell, cell_model)
     tasks.append(GaugeTask(bms))
     bms.configure(settings)
@@ -92,7 +92,10 @@ def assemble(
         keeper.journal.note(RESET, "the radio did not start")
     # The inverter's links fill the heap, and so collect, sooner than the collector would.
     tasks += [access, keeper] if bms.battery else [access, keeper, Collector(readings)]
-    scheduler = Scheduler(ticks, idle, bms, tasks, pacing.pace.sample_is_near if pacing else None)
+    if pacing:
+        scheduler = Scheduler(ticks, idle, bms, [pacing] + tasks, pacing.pace.second_sample_is_near)
+    else:
+        scheduler = Scheduler(ticks, idle, bms, tasks)
     features.speed_up_for_links(bms, settings, tasks)
     return bms, keeper, scheduler
 

@@ -43,9 +43,7 @@ def idle_for(board: "Board", settings: "Settings", inputs: "dict[str, Pin]") -> 
     return Dozer(select.poll(), inputs.get("alert"), port.light_sleep(), waking)
 
 
-def pace_stack(front_end: "Any", inputs: "dict[str, Pin]", idle: Idle) -> "Pacing | None":
-    if not (hasattr(front_end, "chips") and hasattr(front_end.chips[0], "prepare")):
-        return None
+def pace_stack(front_end: "Any", inputs: "dict[str, Pin]", idle: Idle) -> "Pacing":
     from boards.common.stacking import Pacing
 
     return Pacing(front_end, [inputs["alert"], inputs["upper_alert"]], idle)

@@ -37,7 +37,7 @@ def warm_up(board: "Board") -> None:
 def build(
     board: "Board", cell_count: int, paced: bool = False
 ) -> "tuple[FrontEnd, list[tuple[str, Thermometer]]]":
-    """With `paced`, a stack's chips can be read by DMA."""
+    """`paced` is for a stack on a Pico, whose chips can then be read by DMA."""
     thermistors = _Thermistors(board.thermistor_beta_k)
     if board.front_end == "bq76952":
         front_end, on_chip = _bq76952(board, cell_count)
@@ -80,13 +80,12 @@ def _bq769x0(board: "Board", cell_count: int, thermistors: _Thermistors, paced: 
     from drivers.bq769x0.chip import Bq769x0
     from drivers.bq769x0.inputs import groups_for
 
-    counts = board.cells_per_chip(cell_count)
     chips: list[Bq769x0] = []
-    for fitted, cells in zip(board.chips, counts):
+    for fitted, cells in zip(board.chips, board.cells_per_chip(cell_count)):
         bus = open_bus(fitted, board.front_end)
         groups = fitted.groups or groups_for(cells)
         parts = bus, [0] * cells, groups, board.shunt_uohm, _boot_pin(fitted), _warm_for_ms
-        if paced and len(counts) > 1:
+        if paced:
             from boards.common.stacking import reading_ahead
 
             chips.append(reading_ahead(fitted.i2c, *parts))

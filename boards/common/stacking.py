@@ -30,9 +30,10 @@ def reading_ahead(number: int, bus: "I2cBus", *others: "Any") -> ReadAhead:
 
 
 class Pacing(Task):
-    """It must follow every task that uses a chip's bus."""
+    """Put it ahead of the other eager tasks: until it has run, a chip's ALERT hides its trips."""
 
-    period_ms = 0
+    eager = True
+    period_ms = 60_000
 
     def __init__(self, stack: "Any", alerts: "list[Pin]", idle: "Idle") -> None:
         self.pace = Pace(stack.chips, alerts, idle)

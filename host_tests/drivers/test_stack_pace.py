@@ -220,3 +220,44 @@ def test_a_sample_that_waits_for_its_cycle_does_not_end_a_sleep(simulate):
     assert simulation.mcu.bms.modes.request("sleep")
     simulation.run_for(0.3)
     assert not simulation.run_until(lambda: simulation.mcu.bms.mode != "sleep", 5)
+
+
+def with_upper_behind(simulation, gap_ms):
+    """Until just after the lower chip's cycle, with the upper's flag that long after its own."""
+    lower, upper = simulation.hardware.chips
+    for _ in range(4):
+        simulation.run_until(lambda: not lower.alert, 1, 0.001)
+        simulation.run_until(lambda: lower.alert, 1, 0.001)
+        simulation.run_for(0.012)
+        upper.sample_in(1000 * (gap_ms - 12))
+    assert simulation.mcu.bms.front_end.next_poll_ms
+
+
+@pytest.mark.parametrize("gap_ms", [45, 125])
+def test_a_board_that_is_switched_off_rests_and_is_switched_on_at_once(
+    simulate, monkeypatch, gap_ms
+):
+    simulation = simulate(STACK, switch_action=3)
+    with_upper_behind(simulation, gap_ms)
+    bms, cycles = simulation.mcu.bms, []
+    simulation.stop_on()
+    assert simulation.run_until(lambda: bms.mode == "off", 0.02, 0.001)
+    feed = bms._watchdog.feed
+
+    def count():
+        cycles.append(feed())
+        assert len(cycles) < 10
+
+    monkeypatch.setattr(bms._watchdog, "feed", count)
+    simulation.run_for(5)
+    monkeypatch.undo()
+    simulation.stop_off()
+    assert simulation.run_until(lambda: bms.mode != "off", 0.005, 0.001)
+
+
+@pytest.mark.parametrize("gap_ms", [20, 45, 125])
+def test_a_trip_between_the_two_chips_samples_is_known_within_15_ms(simulate, gap_ms):
+    simulation = simulate(STACK, chip={"crc": True})
+    with_upper_behind(simulation, gap_ms)
+    simulation.current_a(-2000)
+    assert simulation.run_until(lambda: "short_circuit" in faults(simulation), 0.015, 0.001)

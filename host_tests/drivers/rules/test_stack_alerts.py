@@ -93,7 +93,7 @@ def test_each_wire_starts_its_own_bus_in_a_soft_interrupt_and_a_read_wakes_the_l
     pair = Wired()
     assert pair.watched == [(side, side.start, False) for side in pair.sides.values()]
     assert [side.wake for side in pair.sides.values()] == [pair.idle.wake] * 2
-    assert not pair.pace.sample_is_near()
+    assert not pair.pace.second_sample_is_near()
 
 
 def test_until_both_wires_have_announced_a_sample_the_chips_are_polled():
@@ -140,18 +140,33 @@ def test_a_chip_whose_read_was_missed_or_unsound_is_polled_with_all_its_time(
     assert paced.stack.next_poll_ms
 
 
-def test_a_sample_is_near_from_200_ms_after_the_last_and_nothing_is_prepared_then(paced):
-    paced.turn(49, "lower")
-    assert (paced.pace.sample_is_near(), paced.prepared()) == (False, ["lower"])
-    paced.turn(1, "lower")
-    assert (paced.pace.sample_is_near(), paced.prepared()) == (True, [])
+def test_the_second_sample_is_near_from_200_ms_after_its_last_and_just_after_the_first(paced):
+    near = paced.pace.second_sample_is_near
+    turns = [(49, "lower"), (1, "lower"), (1,), (1, "upper"), (200, "upper")]
+    assert [(paced.turn(*turn), near())[1] for turn in turns] == [False, True, False, False, True]
+
+
+@pytest.mark.parametrize("order", [["lower", "upper"], ["upper", "lower"]])
+def test_no_chip_is_prepared_while_the_other_is_being_read(paced, order):
+    paced.sides[order[1]].to_come = 50
+    paced.turn(10, *order)
+    assert paced.prepared() == []
+    paced.sides[order[1]].to_come = 0
+    paced.turn(5)
+    assert paced.prepared() == ["lower", "upper"]
+
+
+def test_a_board_that_dozes_prepares_and_expects_nothing_even_before_its_next_poll(paced):
+    paced.turn(50, "lower")
+    paced.idle.dozing = True
+    assert (paced.pace.second_sample_is_near(), paced.prepared()) == (False, [])
 
 
 def test_a_chip_that_flags_nothing_for_270_ms_is_polled_and_the_pace_ends(paced):
     assert (paced.turn(89), paced.stack.next_poll_ms) == ({}, 31)
     assert (paced.turn(30), paced.stack.next_poll_ms) == ({}, 30)
     assert paced.turn(1) == {"upper": 270}
-    assert (paced.stack.next_poll_ms, paced.pace.sample_is_near()) == (0, False)
+    assert (paced.stack.next_poll_ms, paced.pace.second_sample_is_near()) == (0, False)
     assert paced.turn(130) == {"lower": 250, "upper": 130}
 
 
@@ -197,7 +212,7 @@ def test_a_wire_that_rises_during_a_poll_is_trusted_once_its_sample_is_read(in_t
 def test_in_sleep_the_chips_are_polled(paced):
     paced.idle.dozing = True
     paced.turn(60)
-    assert (paced.stack.next_poll_ms, paced.pace.sample_is_near()) == (0, False)
+    assert (paced.stack.next_poll_ms, paced.pace.second_sample_is_near()) == (0, False)
     assert paced.turn(10) == {"lower": 70, "upper": 220}
 
 
