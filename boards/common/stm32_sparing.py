@@ -4,10 +4,8 @@ Each write stops the processor, wears the sector that holds FAT's table, and los
 fails. So this writes what an owner has changed, locks, and little else.
 """
 
-import json
-from binascii import crc32
-
 from drivers.files import Files
+from firmware.storage.document import content_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -67,25 +65,21 @@ class SparingFiles(Files):
 
     def _can_wait(self, state: bytes) -> bool:
         age_ms = self._clock.ticks_diff(self._clock.ticks_ms(), self._state_written_ms)
+        old = self._stored(_STATE)
+        new, stored = content_of(state), {} if old is None else content_of(old)
+        if new is None or stored is None:
+            return False
         try:
-            old = self._stored(_STATE)
-            new, stored = _content(state), {} if old is None else _content(old)
             # A deliberate restart saves the gauge. A crash could come every few seconds.
             leaving = new.get("restart") and not new["restart"].startswith("crash")
             return 0 <= age_ms < _DAY_MS and not leaving and _vital(new) == _vital(stored)
-        except (ValueError, IndexError, AttributeError):
+        except AttributeError:
             return False
 
 
 def _only_copy(name: str) -> str:
     """A second copy would share the first one's sector, and so its fate."""
     return name[:-1] + "a" if name.endswith(".b") else name
-
-
-def _content(document: bytes) -> "Any":
-    if int(document[-9:], 16) != crc32(document[:-9]):
-        raise ValueError("damaged")
-    return json.loads(document.split(b"\n")[1])
 
 
 def _vital(state: "Any") -> "list[object]":

@@ -81,21 +81,27 @@ class Document:
             return b""
 
     def _parse(self, data: "bytes | None") -> "dict[str, Any] | None":
-        if not data or not data.startswith(_HEADER) or data[-9:] != _seal(memoryview(data)[:-9]):
-            return None
-        # A view spares MicroPython a copy. CPython's `json` takes none.
-        whole: Any = data if hasattr(json, "decoder") else memoryview(data)
-        try:
-            content: dict[str, Any] = json.loads(whole[len(_HEADER) : -9])
-        except (ValueError, RuntimeError):
-            return None
-        if not isinstance(content, dict):
+        content = content_of(data)
+        if not data or content is None:
             return None
         for name in self._tables:
             if not isinstance(content.get(name, {}), dict):
                 return None
         self.seal = data[-9:]
         return content
+
+
+def content_of(data: "bytes | None") -> "dict[str, Any] | None":
+    """What a copy holds, or None if it is damaged."""
+    if not data or not data.startswith(_HEADER) or data[-9:] != _seal(memoryview(data)[:-9]):
+        return None
+    # A view spares MicroPython a copy. CPython's `json` takes none.
+    whole: Any = data if hasattr(json, "decoder") else memoryview(data)
+    try:
+        content = json.loads(whole[len(_HEADER) : -9])
+    except (ValueError, RuntimeError):
+        return None
+    return content if isinstance(content, dict) else None
 
 
 def _sealed(content: "dict[str, Any]") -> bytes:
