@@ -59,6 +59,13 @@ class Balancer(Task):
         self._near_limit_mv = settings["cell_overvoltage_mv"] - _NEAR_LIMIT_MV
         self._near_empty_mv = settings["cell_undervoltage_mv"] + _NEAR_LIMIT_MV
 
+    def reconfigure(self, settings: "Settings", changed: "list[str]") -> None:
+        from firmware.settings import concerns
+
+        stems = ("balance_", "wire_check_ms", "cell_overvoltage_mv", "cell_undervoltage_mv")
+        if concerns(changed, stems):
+            self.configure(settings)
+
     def run(self, elapsed_ms: int) -> None:
         if self._phase_ms < _LONGEST_COUNT_MS:
             self._phase_ms += elapsed_ms

@@ -5,7 +5,7 @@ Only changes from the factory's values are stored, so a new release can improve 
 
 from firmware.limits import alarms
 from firmware.orderings import each_ordering
-from firmware.settings import SettingError, Settings
+from firmware.settings import FOR_COMPARATORS, SettingError, Settings, concerns
 from firmware.storage.journal import SETTINGS, STORAGE
 
 TYPE_CHECKING = False
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from firmware.bms import Bms
+    from firmware.interfaces import Configurable
     from firmware.settings import Values
     from firmware.storage.document import Document
     from firmware.storage.journal import Journal
@@ -40,6 +41,8 @@ _KEPT_ENDINGS = ("_offset_mv", "_offset_dc", "_offset_ma", "_gain_permille", "ce
 _KEPT = ("password_hex", "bluetooth_password", "write_lock", "jbd_address")
 # All that a record of the history takes.
 _NOTE_BYTES = 255
+# With more changes, finding what they concern takes longer than configuring everything.
+_FEW_CHANGES = 12
 
 
 class Editor:
@@ -53,27 +56,35 @@ class Editor:
         check_hardware: "Callable[[Values], None]",
         most_changes: int = 0,
         stored: "dict[str, Any] | None" = None,
+        check_changes: "Callable[[Values, Values], None] | None" = None,
     ) -> None:
         """`most_changes` is how many may differ from the factory's values, or 0 for all.
 
-        `stored` is the document's content, if it has just been loaded.
+        `stored` is the document's content, if it has just been loaded. `check_changes` is a quicker
+        `check_hardware`, which is also told what differs from the values that it last passed.
         """
         self.settings = settings
         self._factory = settings.values
         self.safe = SAFE_MV[chemistry]
         self._document = document
         self._check_hardware = check_hardware
+        self._check_changes = check_changes
         # What each link has sent and not yet committed.
         self.staged: dict[object, Values] = {}
         # Stored by another release or product, and not usable here. They are kept for it.
         self._foreign: Values = {}
         self._notes: list[str] = []
+        # The settings that are not yet in force, and the parts that have yet to take them.
+        self._changed: set[str] = set()
+        self._waiting: list[Configurable] = []
 
         # Whatever is stored is taken, however much it is.
         self.most_changes = 0
         stored = document.load() if stored is None else stored
         self.lost = document.lost or bool(stored.get("lost"))
-        if document.seal == document.checked_seal:
+        # Whether the parts are known to have been configured with what is stored.
+        self._in_step = document.seal == document.checked_seal
+        if self._in_step:
             # Checking them again would keep a client waiting twice as long.
             settings.values = settings.values.copy()
             settings.values.update(stored.get("values", {}))
@@ -82,12 +93,14 @@ class Editor:
             self._take_all_stored(stored)
         self.most_changes = most_changes
         self._notes = []
+        self._changed = set()
         self.unapplied = False
         self.unsaved = document.damaged and not document.lost
 
     def __getitem__(self, name: str) -> "Any":
         """The value last written, in force or not."""
-        return self.settings.held.get(name, self.settings[name])
+        held = self.settings.held
+        return held[name] if name in held else self.settings.values[name]
 
     def factory_value(self, name: str) -> "Any":
         return self._factory[name]
@@ -102,15 +115,26 @@ class Editor:
         wanted = self.settings.values.copy()
         wanted.update(self.settings.held)
         wanted.update(changes)
-        self.check_hardware(wanted)
+        self._check_room(wanted)
+        if self._check_changes:
+            self._check_changes(wanted, changes)
+        else:
+            self._check_hardware(wanted)
+        # Before anything has changed, since memory may run out.
+        note = _note_of(changes)
+        self._changed.update(changes)
         self._put_in_force(wanted, set(changes) | set(self.settings.held))
+        self.unapplied = self.unsaved = True
         for name in changes:
             self._foreign.pop(name, None)
-        self._notes.append(_note_of(changes))
-        self.unapplied = self.unsaved = True
+        self._notes.append(note)
 
     def check_hardware(self, wanted: "Any") -> None:
         """Raises ValueError if the chips cannot give these values, or the RAM cannot hold them."""
+        self._check_room(wanted)
+        self._check_hardware(wanted)
+
+    def _check_room(self, wanted: "Any") -> None:
         most = self.most_changes
         if most and len(wanted.given) > most:
             before = len(self.settings.differences(self._factory)) + len(self.settings.held)
@@ -118,7 +142,6 @@ class Editor:
                 raise SettingError(
                     f"its RAM holds only {most} changed settings; put more in the profile"
                 )
-        self._check_hardware(wanted)
 
     def restore_factory(self) -> None:
         values = self._factory.copy()
@@ -126,6 +149,7 @@ class Editor:
         for name, value in self.settings.differences(self._factory).items():
             if name in _KEPT or any(map(name.endswith, _KEPT_ENDINGS)):
                 values[name] = value
+        self._in_step = False
         self.settings.values = values
         self.settings.held = {}
         self._foreign = {}
@@ -147,13 +171,49 @@ class Editor:
         bms.readings.settings_crossed = bool(self.settings.held)
 
     def apply(self, bms: "Bms", journal: "Journal") -> None:
-        bms.configure(self.settings)
+        """Put all changes in force, in one go."""
+        while self.unapplied:
+            self.apply_next(bms, journal)
+
+    def apply_next(self, bms: "Bms", journal: "Journal") -> None:
+        """A short step. The first serves protection and all that a client can read back.
+
+        Each later one also configures one of the other parts, so that new changes starve none.
+        """
+        was_waiting = bool(self._waiting)
+        if not self._in_step or len(self._changed) > _FEW_CHANGES:
+            bms.configure(self.settings)
+            self._in_step = True
+        elif self._changed:
+            self._reconfigure(bms, list(self._changed))
         # Only now: if memory runs out on the way, it is all done again.
-        self.unapplied = False
+        self._changed.clear()
         bms.readings.settings_lost = self.lost
         bms.readings.settings_crossed &= bool(self.settings.held)
         while self._notes:
-            journal.note(SETTINGS, self._notes.pop(0))
+            journal.note(SETTINGS, self._notes[0])
+            self._notes.pop(0)
+        if was_waiting and self._waiting:
+            self._configure_next()
+        self.unapplied = bool(self._waiting)
+
+    def _reconfigure(self, bms: "Bms", changed: "list[str]") -> None:
+        guards = bms.protection.guards
+        if concerns(changed, FOR_COMPARATORS):
+            bms.front_end.configure(self.settings.values)
+        part: Any
+        for part in bms.parts:
+            if hasattr(part, "reconfigure"):
+                part.reconfigure(self.settings, changed)
+            elif part not in self._waiting:
+                self._waiting.append(part)
+        # Some parts know the guards by their places, and cannot wait when one comes or goes.
+        while self._waiting and bms.protection.guards is not guards:
+            self._configure_next()
+
+    def _configure_next(self) -> None:
+        self._waiting[0].configure(self.settings)
+        self._waiting.pop(0)
 
     def save(self) -> None:
         if self.unsaved:
@@ -179,7 +239,9 @@ class Editor:
             self._take_stored({"cell_count": values["cell_count"]})
         self._take_stored(values)
         self._take_stored(held)
-        if (values, held) == (self.settings.differences(self._factory), self.settings.held):
+        taken = (values, held) == (self.settings.differences(self._factory), self.settings.held)
+        # Other content than was checked before is not what the parts have been configured with.
+        if taken and self._document.checked_seal is None:
             self._document.checked_seal = self._document.seal
 
     def _take_stored(self, values: "Values") -> None:
@@ -208,12 +270,13 @@ class Editor:
             guilty = [name for name in new if name in crossed]
             guilty = guilty or [name for name in new if name.endswith("_enabled")] or new
             held.update({name: wanted[name] for name in guilty})
+        self._changed.update(new)
         self.settings.values = values
         self.settings.held = held
 
     def _move_alarms(self, values: "Values", changed: "list[str]") -> None:
         """JBD has no registers for alarms, so one that a tightened limit passes moves with it."""
-        for alarm in alarms():
+        for alarm in alarms(changed):
             if not values.get(alarm.name + "_enabled"):
                 continue
             trip = alarm.trip_setting()
@@ -223,6 +286,7 @@ class Editor:
                 if shift * alarm.quantity.sense < 0:
                     release = alarm.release_setting()
                     low, high = self.settings.range_of(release)
+                    self._changed.add(trip)
                     values[trip] += shift
                     values[release] = max(low, min(values[release] + shift, high))
 
@@ -236,10 +300,11 @@ def _note_of(changes: "Values") -> str:
 
 
 def _crossed(values: "Values", changed: "list[str]") -> "list[str]":
-    """The settings on both sides of every broken ordering."""
-    return [
-        name
-        for lower, higher, gap in each_ordering(values, changed)
-        if values[higher] - values[lower] < gap
-        for name in (lower, higher)
-    ]
+    """The settings on both sides of every ordering that these changes break."""
+    crossed: list[str] = []
+    for lower, higher, gap in each_ordering(values, changed):
+        # An alarm may also have been moved, or switched on.
+        at_risk = lower in changed or higher in changed or "_alarm" in lower or "_alarm" in higher
+        if at_risk and values[higher] - values[lower] < gap:
+            crossed += (lower, higher)
+    return crossed

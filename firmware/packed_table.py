@@ -25,7 +25,7 @@ def key_of(name: str) -> bytes:
 
 
 class PackedTable:
-    """Finds a row by the checksum of its name. Rows stand in the order of their names.
+    """Finds a row by the checksum of its name. Names are listed in alphabetical order.
 
     Texts, and so the passwords, go by their whole name: a checksum could be forged. The names
     are half of the table, so they are fetched only to be listed.
@@ -40,7 +40,7 @@ class PackedTable:
         texts: "dict[str, str]",
         checksum: int,
     ) -> None:
-        """A crowded heap has no large block, so keys and rows may come in matching pieces."""
+        """Keys and rows may come in matching pieces, of which a key's first byte chooses one."""
         whole = isinstance(keys, bytes)
         self._pieces: Any = ((keys, rows),) if whole else tuple(zip(keys, rows))
         self._ranges = ranges
@@ -51,16 +51,17 @@ class PackedTable:
 
     def __contains__(self, name: str) -> bool:
         key = key_of(name)
-        return any(keys.find(key) % _KEY_BYTES == 0 for keys, _ in self._pieces)
+        return bool(self._pieces[key[0] % len(self._pieces)][0].find(key) % _KEY_BYTES == 0)
 
     def __getitem__(self, name: str) -> Row:
-        default = self.default(name)
-        for keys, rows in self._pieces:
-            at = keys.find(key_of(name))
-            if not at % _KEY_BYTES:
-                place = unpack_from(ROW, rows, at // _KEY_BYTES * _ROW_BYTES)[1]
+        key = key_of(name)
+        keys, rows = self._pieces[key[0] % len(self._pieces)]
+        at = keys.find(key)
+        if at % _KEY_BYTES:
+            raise KeyError(name)
+        default, place = unpack_from(ROW, rows, at // _KEY_BYTES * _ROW_BYTES)
         low, high = unpack_from(RANGE, self._ranges, place * _RANGE_BYTES)
-        return Row(low, high, default)
+        return Row(low, high, self._texts.get(name, default))
 
     def __iter__(self) -> "Iterator[str]":
         """A name is stored as how much it shares with the one before, a length, and the rest."""
@@ -74,15 +75,15 @@ class PackedTable:
                 at = end
 
     def default(self, name: str) -> "Any":
-        """It ends the deepest chains of calls, and so makes none."""
+        """It ends the deepest chains of calls, and so makes none. Its frame fits on the stack."""
         if name in self._texts:
             return self._texts[name]
         key = pack(KEY, crc32(name.encode()))
-        for keys, rows in self._pieces:
-            at = keys.find(key)
-            if not at % _KEY_BYTES:
-                return unpack_from(ROW, rows, at // _KEY_BYTES * _ROW_BYTES)[0]
-        raise KeyError(name)
+        keys, rows = self._pieces[key[0] % len(self._pieces)]
+        at = keys.find(key)
+        if at % _KEY_BYTES:
+            raise KeyError(name)
+        return unpack_from(ROW, rows, at // _KEY_BYTES * _ROW_BYTES)[0]
 
 
 class Overlay:

@@ -5,6 +5,7 @@ from firmware.guards import (
     LevelGuard,
     OvervoltageGuard,
     RecoveryGuard,
+    RetryGuard,
     Streak,
     UndervoltageGuard,
     VoltageGuard,
@@ -15,11 +16,21 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from firmware.guards import Guard
+    from firmware.limits import Limit
     from firmware.readings import Readings
     from firmware.settings import Settings
 
 # MicroPython finds a global far sooner than a built-in.
 _read = getattr
+# The settings that every guard of a kind reads, beside those that are named after its limit.
+_SHARED = {
+    "short_circuit_ma": VoltageGuard,
+    "overvoltage_release_ma": OvervoltageGuard,
+    "overvoltage_release_permille": OvervoltageGuard,
+    "undervoltage_release_ma": UndervoltageGuard,
+    "undervoltage_release_delay_ms": UndervoltageGuard,
+    "consecutive_trip_ms": RetryGuard,
+}
 
 
 class Protection:
@@ -41,28 +52,67 @@ class Protection:
 
     def configure(self, settings: "Settings") -> None:
         """A limit that is switched off gets no guard. One that stays on keeps its state."""
+        from firmware.limits import limits
+
+        for limit in limits():
+            self._take(limit, settings)
+        self._survey()
+
+    def reconfigure(self, settings: "Settings", changed: "list[str]") -> None:
+        """Only the limits that read a changed setting, each of them whole."""
         from firmware.limits import alarms, faults
 
-        before = {guard.name: guard for guard in self.guards}
-        guards = []
-        for table in (faults(), alarms()):
-            for place, limit in enumerate(table):
-                if limit.comparator or settings.get(limit.name + "_enabled", 1):
-                    streak = self.streaks[limit.blocks != CHARGE]
-                    guard = before.get(limit.name) or limit.rule(limit, 1 << place, streak)
+        names = list(changed)
+        for name in changed:
+            if name in _SHARED:
+                names += [g.name for g in self.guards if isinstance(g, _SHARED[name])]
+        limit = None
+        for table in (faults(names), alarms([name for name in changed if "_alarm" in name])):
+            for limit in table:
+                self._take(limit, settings)
+        if limit:
+            self._survey()
+
+    def _take(self, limit: "Limit", settings: "Settings") -> None:
+        """`guards` stays in the table's order, and is a new list only if one comes or goes."""
+        watched = limit.comparator or settings.get(limit.name + "_enabled", 1)
+        for guard in self.guards:
+            if guard.name == limit.name:
+                if watched:
                     guard.configure(limit, settings, self._readings)
-                    guards.append(guard)
-        self.guards = guards
-        self._checks = [
-            guard for guard in guards if isinstance(guard, RecoveryGuard) and guard.blocks
-        ]
+                else:
+                    self.guards = [other for other in self.guards if other is not guard]
+                return
+        if watched:
+            guard = limit.rule(limit, limit.bit, self.streaks[limit.blocks != CHARGE])
+            guard.configure(limit, settings, self._readings)
+            place = len(self.guards)
+            while place and _rank(self.guards[place - 1]) > _rank(guard):
+                place -= 1
+            self.guards = self.guards[:place] + [guard] + self.guards[place:]
+
+    def _survey(self) -> None:
+        checks = []
         # Of the guards that watch one quantity in one direction, the first that it would pass.
-        by_threshold = sorted(guards, key=lambda guard: -guard.threshold)
-        self._sentries = list({(g.reading, g.sense): g for g in by_threshold}.values())
-        self.overvoltage_mask = sum(g.bit for g in guards if isinstance(g, OvervoltageGuard))
-        self.undervoltage_mask = sum(g.bit for g in guards if isinstance(g, UndervoltageGuard))
+        above: dict[str, Guard] = {}
+        below: dict[str, Guard] = {}
+        overvoltage = undervoltage = 0
+        for guard in self.guards:
+            sentries = above if guard.sense > 0 else below
+            if guard.threshold <= sentries.get(guard.reading, guard).threshold:
+                sentries[guard.reading] = guard
+            if isinstance(guard, OvervoltageGuard):
+                overvoltage |= guard.bit
+            elif isinstance(guard, UndervoltageGuard):
+                undervoltage |= guard.bit
+            elif isinstance(guard, RecoveryGuard) and guard.blocks:
+                checks.append(guard)
+        self._checks = checks
+        self._sentries = list(above.values()) + list(below.values())
+        self.overvoltage_mask = overvoltage
+        self.undervoltage_mask = undervoltage
         # Without the cut-off at low charge, which says nothing about the cells themselves.
-        self.empty_mask = self.undervoltage_mask & ~self.fault_mask("low_charge")
+        self.empty_mask = undervoltage & ~self.fault_mask("low_charge")
         self._summarise()
 
     def update(self, elapsed_ms: int) -> None:
@@ -201,6 +251,10 @@ class Protection:
             self.latched |= tripped.blocks
         if tripped.comparator or not tripped.bit & self._excused:
             self.permits &= ~tripped.blocks
+
+
+def _rank(guard: "Guard") -> "tuple[bool, int]":
+    return not guard.blocks, guard.bit
 
 
 def _any_exceeded(guards: "Sequence[Guard]", readings: "Readings") -> bool:

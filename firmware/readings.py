@@ -110,6 +110,20 @@ class Readings:
         if self.measured and self.age_ms <= STALE_MS:
             self._take_all()
 
+    def reconfigure(self, settings: "Settings", changed: "list[str]") -> None:
+        from firmware.settings import concerns
+
+        stems = (
+            "charge_start",
+            "charge_end_ma",
+            "busbar",
+            "_offset_",
+            "probes_enabled",
+            "charge_gain",
+        )
+        if concerns(changed, stems):
+            self.configure(settings)
+
     def cell_probes(self) -> int:
         """One bit for each thermometer that sits on a cell."""
         return sum(1 << n for n, (place, _) in enumerate(self.thermometers) if place == CELL)

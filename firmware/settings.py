@@ -5,11 +5,21 @@ from firmware.packed_table import Overlay
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
     from typing import Any
 
     from firmware.packed_table import PackedTable
 
     Values = dict[str, Any]
+
+# Stems of the names that a front end reads.
+FOR_COMPARATORS = (
+    "short_circuit_ma",
+    "short_circuit_delay",
+    "overcurrent2",
+    "overvoltage2",
+    "undervoltage2",
+)
 
 
 class SettingError(ValueError):
@@ -18,6 +28,15 @@ class SettingError(ValueError):
 
 def is_pack_voltage(name: str) -> bool:
     return name.startswith("pack_") and name.endswith("_mv")
+
+
+def concerns(names: "Iterable[str]", stems: "Iterable[str]") -> bool:
+    """Whether one of these names has one of these stems in it."""
+    for name in names:
+        for stem in stems:
+            if stem in name:
+                return True
+    return False
 
 
 class Settings:

@@ -27,11 +27,18 @@ _LOADING_THRESHOLD_BYTES = 40_000
 _SMALL_THRESHOLD_BYTES = 4000
 # The longest loop runs through this many. With fewer, it would load one at every call.
 _STARTING_PAGES = 3
+# Twice what a large board's pages take on average.
+_PAGE_BYTES = 8000
+
+# The pages that a change of settings runs through. The build lists them, for a large board.
+EDITING: "tuple[int, ...]" = ()
 
 _loaded: "dict[int, list[Any]]" = {}
 # Their numbers, with the one last used at the end.
 _by_use: "list[int]" = []
 _stubs: "tuple[Callable[..., Any], ...]" = ()
+# Counting the free heap takes a Pico 7 ms, so one count serves all the loads that it has room for.
+_loads_with_room = 0
 _held = False
 _starting = True
 if SMALL:
@@ -77,13 +84,35 @@ def _stub(slot: int) -> "Callable[..., Any]":
     return lambda *given, **keywords: load(given[0].__paged__[slot])(*given, **keywords)
 
 
-def hold() -> None:
-    """Until `let_go`, pages stay for as long as there is room."""
-    global _held
-    _held = True
+def hold(collecting: bool = True) -> None:
+    """Until `let_go`, pages stay for as long as there is room.
+
+    A large heap is collected as they load, or else only first, since that would delay replies.
+    """
+    global _held, _loads_with_room
     make_way()
     if not SMALL:
-        _gc.threshold(_LOADING_THRESHOLD_BYTES)
+        _loads_with_room = 0
+        if collecting:
+            _gc.threshold(_LOADING_THRESHOLD_BYTES)
+        elif not _held:
+            gc.collect()
+            _make_room()
+    _held = True
+
+
+def load_ahead() -> bool:
+    """One step toward holding all pages for editing. False once they are, or if they do not fit."""
+    if not SMALL:
+        if not _held:
+            hold(False)
+            return True
+        count = len(_loaded)
+        for page in EDITING:
+            if page not in _loaded:
+                load(page << 8)
+                return len(_loaded) > count
+    return False
 
 
 def let_go() -> None:
@@ -105,6 +134,9 @@ def release() -> None:
     if not _held:
         _keep(0)
         _shelf.put_away()
+    elif not SMALL:
+        # The links are quiet now. Later a client's request would find the heap full.
+        gc.collect()
 
 
 def make_way() -> None:
@@ -115,10 +147,17 @@ def make_way() -> None:
 
 
 def _make_room() -> None:
+    global _loads_with_room
+    if not SMALL and _loads_with_room > 0:
+        _loads_with_room -= 1
+        return
     if SMALL and _starting:
         # What is made at the start stays for good, and must not be spread out by pages.
         _keep(_STARTING_PAGES)
-    if _gc.mem_free() < RESERVE_BYTES:
+    spare_bytes = _gc.mem_free() - RESERVE_BYTES
+    if not (SMALL or _starting):
+        _loads_with_room = spare_bytes // _PAGE_BYTES
+    if spare_bytes < 0:
         gc.collect()
         if _gc.mem_free() < RESERVE_BYTES:
             # Dropping only some would leave a small heap nothing but gaps.

@@ -1,6 +1,7 @@
 """What the firmware asks of the system that it runs on."""
 
 import os
+import sys
 
 import machine
 
@@ -26,6 +27,9 @@ _FILLERS_TO_A_TABLE = 24
 
 class Platform:
     def __init__(self) -> None:
+        # Each page that imports one of these would first search the file system for it.
+        for name in ("array", "binascii", "collections", "json", "machine", "struct", "time"):
+            sys.modules[name] = __import__(name)
         self.files = port.open_files()
         self.settings_file = Document(self.files, "settings", ("values", "held"))
 
@@ -35,8 +39,11 @@ class Platform:
     def begin_loading(self) -> None:
         pages.hold()
 
+    def prepare_editor(self) -> bool:
+        return pages.load_ahead()
+
     def open_editor(self) -> "Editor":
-        self.begin_loading()
+        pages.hold(False)
         # First, while the large blocks that the table will take are free.
         stored = self.settings_file.load()
         if self.settings_file.out_of_reach:
@@ -57,6 +64,7 @@ class Platform:
             _check_hardware,
             MOST_CHANGES,
             stored,
+            _check_hardware,
         )
 
     def update_pending(self) -> bool:
@@ -112,9 +120,9 @@ def _setting_names() -> "Iterable[bytes]":
     return NAMES  # type: ignore[no-any-return]
 
 
-def _check_hardware(values: "dict[str, int]") -> None:
+def _check_hardware(values: "dict[str, int]", changed: "Iterable[str] | None" = None) -> None:
     from factory import BOARD
 
     from boards.common import reach
 
-    reach.check(BOARD, values)
+    reach.check(BOARD, values, changed)

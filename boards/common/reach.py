@@ -1,16 +1,31 @@
 """Whether a board's chips and shunt can give a set of settings. It needs no hardware."""
 
+from firmware.settings import FOR_COMPARATORS, concerns
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from boards.common.description import Board
 
 _MOST_CELLS = 30
 # Beyond this neither chip measures, so a limit there would never trip.
 _MOST_SHUNT_MV = 200
+_FOR_THE_BOARD = ("cell_count", "parallel_address", "overcurrent_ma")
 
 
-def check(board: "Board", values: "dict[str, int]") -> None:
-    """Raises ValueError, naming the setting and its range."""
+def check(board: "Board", values: "dict[str, int]", changed: "Iterable[str] | None" = None) -> None:
+    """Raises ValueError, naming the setting and its range.
+
+    If the values have passed before but for those `changed`, it looks only at what they concern.
+    """
+    if changed is None or concerns(changed, _FOR_THE_BOARD):
+        _check_board(board, values)
+    if changed is None or concerns(changed, FOR_COMPARATORS):
+        _check_comparators(board, values)
+
+
+def _check_board(board: "Board", values: "dict[str, int]") -> None:
     cell_count = values["cell_count"]
     if not _takes(board, cell_count):
         counts = cell_counts(board)
@@ -25,6 +40,9 @@ def check(board: "Board", values: "dict[str, int]") -> None:
             raise ValueError(
                 f"{name} must be in 100..{most_ma} on this board's shunt, not {values[name]}"
             )
+
+
+def _check_comparators(board: "Board", values: "dict[str, int]") -> None:
     if board.front_end == "bq76952":
         from drivers.bq76952.comparators import plan as plan_bq76952
 

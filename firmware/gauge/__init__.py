@@ -64,6 +64,12 @@ class Gauge:
 
         configure(self, settings)
 
+    def reconfigure(self, settings: "Settings", changed: "list[str]") -> None:
+        from firmware.settings import concerns
+
+        if concerns(changed, ("capacity_mah", "full_", "soc_", "charge_end_ma")):
+            self.configure(settings)
+
     def update(self, elapsed_ms: int) -> None:
         readings = self._readings
         if not self.known:

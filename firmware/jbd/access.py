@@ -32,6 +32,17 @@ class Access(Task):
 
         # Reads are served from this image, so that they need neither the table nor any time.
         self.parameters = render(self.bms, settings)
+        self._take_own(settings)
+
+    def reconfigure(self, settings: "Settings", changed: "list[str]") -> None:
+        from firmware.jbd.parameters import render_changes
+        from firmware.settings import concerns
+
+        render_changes(self.parameters, self.bms, settings, changed)
+        if concerns(changed, ("password_hex", "write_lock", "jbd_", "made_on")):
+            self._take_own(settings)
+
+    def _take_own(self, settings: "Settings") -> None:
         self.password = unhexlify(settings["password_hex"])
         self.locked = bool(self.password and settings["write_lock"])
         self.long_status = settings["jbd_long_status"]

@@ -3,10 +3,12 @@
 from struct import pack_into
 
 from firmware.jbd.layout import CYCLES, STRINGS, WORD_COUNT, word_of
-from firmware.jbd.registers import Registers
+from firmware.jbd.registers import COMPARATORS, Registers, registers_showing
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Container, Iterable
+
     from firmware.bms import Bms
     from firmware.settings import Settings, Values
 
@@ -28,12 +30,15 @@ _LAST_PACKED = 55
 _CLOSE_ENOUGH = 7
 
 
-def as_written(bms: "Bms", settings: "Settings") -> "Values":
-    """The values that clients see: held ones as written, and comparators as they are in force."""
+def as_written(bms: "Bms", settings: "Settings", comparators: bool = True) -> "Values":
+    """The values that clients see: held ones as written, and comparators as they are in force.
+
+    That takes time, which a caller that will read no comparator can spare.
+    """
     values = settings.values.copy()
-    for name, value in bms.front_end.limits_in_force.items():
-        enabled = values.get(name.rsplit("2", 1)[0] + "2_enabled", 1)
-        if enabled and abs(value - values[name]) > _CLOSE_ENOUGH:
+    for name, value in bms.front_end.limits_in_force.items() if comparators else ():
+        moved = abs(value - values[name]) > _CLOSE_ENOUGH
+        if moved and ("2" not in name or values[name[: name.index("2")] + "2_enabled"]):
             values[name] = value
     values.update(settings.held)
     if values["probes_enabled"] == 0xFF:
@@ -43,23 +48,43 @@ def as_written(bms: "Bms", settings: "Settings") -> "Values":
 
 
 def render(bms: "Bms", settings: "Settings") -> bytearray:
-    values = as_written(bms, settings)
-    registers = Registers(values, bms.shunt_uohm)
     image = bytearray(2 * WORD_COUNT)
-    for register in range(0x10, 0x48):
-        if word_of(register) != CYCLES:
-            pack_into(">H", image, 2 * word_of(register), registers.read(register))
-    for number in range(_FIRST_PACKED, _LAST_PACKED + 1):
-        register, shift = packed_field(number)
-        byte = image[2 * word_of(register) + (not shift)]
-        pack_into(">H", image, 2 * number, from_register_byte(number, byte))
+    values = as_written(bms, settings)
+    _render_registers(image, Registers(values, bms.shunt_uohm), range(0x10, 0x48))
+    _render_others(image, values, values)
+    return image
+
+
+def render_changes(
+    image: bytearray, bms: "Bms", settings: "Settings", changed: "list[str]"
+) -> None:
+    """Brings an image up to date."""
+    numbers = registers_showing(changed)
+    values = as_written(bms, settings, not numbers.isdisjoint(COMPARATORS))
+    _render_registers(image, Registers(values, bms.shunt_uohm), numbers)
+    _render_others(image, values, changed)
+
+
+def _render_registers(image: bytearray, registers: Registers, numbers: "Iterable[int]") -> None:
+    for register in numbers:
+        word = 0 if word_of(register) == CYCLES else registers.read(register)
+        pack_into(">H", image, 2 * word_of(register), word)
+        if 0x38 <= register < 0x40:
+            first = _FIRST_PACKED + 2 * (register - 0x38)
+            for number in (first, first + 1):
+                byte = word >> packed_field(number)[1] & 0xFF
+                pack_into(">H", image, 2 * number, from_register_byte(number, byte))
+
+
+def _render_others(image: bytearray, values: "Values", names: "Container[str]") -> None:
     for table in (OWN_SETTINGS, _RATINGS):
         for number, (name, divisor) in table.items():
-            pack_into(">H", image, 2 * number, min(values[name] // divisor, 0xFFFF))
-    for register, number in STRINGS.items():
-        text = values[STRING_SETTINGS[register]].encode()
-        image[2 * number : 2 * number + 1 + len(text)] = bytes((len(text),)) + text
-    return image
+            if name in names:
+                pack_into(">H", image, 2 * number, min(values[name] // divisor, 0xFFFF))
+    for register, name in STRING_SETTINGS.items():
+        if name in names:
+            text = values[name].encode()
+            pack_into(">B31s", image, 2 * STRINGS[register], len(text), text)
 
 
 def packed_field(number: int) -> "tuple[int, int]":

@@ -92,6 +92,9 @@ class JbdPort(Task):
         # Watch for its end if a bus is to be let go, or a write to be put in force.
         awaited = self._direction is not None or reply.size <= _ACKNOWLEDGEMENT_BYTES
         self.period_ms = _SENDING_MS if awaited else _QUIET_MS
+        if awaited and self._direction is None:
+            # The client is listening, and nothing has to be done when the reply ends.
+            self._responder.access.keeper.take_short_step()
 
     def _set_sending(self, sending: bool) -> None:
         self._sending = sending

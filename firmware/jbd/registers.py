@@ -4,6 +4,7 @@ A field that is written as it was read changes nothing, however much reading it 
 """
 
 from firmware.jbd.frames import ZERO_CELSIUS_DK
+from firmware.settings import concerns
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -69,7 +70,18 @@ _THRESHOLD_CODES = (
     (0, "discharge_overcurrent2_ma", ((8, 11, 14, 17, 19, 22, 25, 28, 31, 33, 36, 39, 42, 44, 47, 50),
                                       (17, 22, 28, 33, 39, 44, 50, 56, 61, 67, 72, 78, 83, 89, 94, 100))),
 )
+# Stems of the names that the remaining registers are made from.
+_STEMS = {
+    0x2C: ("jbd_shunt_uohm",),
+    0x2D: ("_enabled", "switch_action", "short_circuit_retry", "balance_in_charge", "jbd_function_bits"),
+    0x36: ("overvoltage2",),
+    0x37: ("undervoltage2",),
+    0x38: ("short_circuit", "overcurrent2", "jbd_double_range"),
+    0x39: ("short_circuit_re", "overvoltage2", "undervoltage2"),
+}
 # fmt: on
+# These show a comparator as it is in force.
+COMPARATORS = (0x36, 0x37, 0x38, 0x39)
 
 _SWITCH_INPUT = 1 << 0
 _AWAITS_REMOVAL = 1 << 1
@@ -87,6 +99,22 @@ _MAPPED_BITS = sum(_PLAIN_BITS) | _SWITCH_INPUT | _AWAITS_REMOVAL | _CHARGE_BALA
 
 def _plain_word(register: int) -> "tuple[str, int] | None":
     return (_LOW_WORDS if register < 0x24 else _HIGH_WORDS).get(register)
+
+
+def registers_showing(names: "list[str]") -> "set[int]":
+    """Those whose words may be different after a change to these settings."""
+    found = {register for register in _STEMS if concerns(names, _STEMS[register])}
+    if "jbd_large_units" in names:
+        found.update((0x10, 0x11, 0x28, 0x29, 0x2C, 0x2D))
+    for name in names:
+        found.update(_naming(name, _LOW_WORDS))
+        found.update(_naming(name, _HIGH_WORDS))
+        found.update(_naming(name, _SECONDS))
+    return found
+
+
+def _naming(name: str, table: "dict[int, Any]") -> "list[int]":
+    return [register for register in table if name in table[register]]
 
 
 def _nearest(value: int, steps: "Any") -> int:

@@ -164,6 +164,7 @@ class Responder:
             return REFUSED
         if not self.knows_password:
             return NOT_ALLOWED
+        self.access.keeper.expect_edit()
         self.in_factory = True
         self._factory_ms = 0
         return OK

@@ -10,7 +10,7 @@ from firmware.jbd.access import NO_PASSWORD
 from firmware.jbd.frames import NOT_ALLOWED, OK, REFUSED, WRONG_PASSWORD, word_in
 from firmware.jbd.layout import CYCLES, PARAMETER_COUNT, STRINGS, word_of
 from firmware.jbd.parameters import STRING_SETTINGS, as_written, parameter_changes
-from firmware.jbd.registers import Registers
+from firmware.jbd.registers import COMPARATORS, Registers
 from firmware.jbd.reports import parameter
 
 TYPE_CHECKING = False
@@ -171,7 +171,8 @@ def _write_register(access: "Access", editor: "Editor", register: int, data: byt
     if word_of(register) == CYCLES:
         _take(access, editor, {}, word)
         return
-    registers = Registers(as_written(access.bms, editor.settings), access.bms.shunt_uohm)
+    values = as_written(access.bms, editor.settings, register in COMPARATORS)
+    registers = Registers(values, access.bms.shunt_uohm)
     _take(access, editor, registers.changes(register, registers.meant(register, word)), None)
 
 

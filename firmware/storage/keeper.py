@@ -16,13 +16,19 @@ if TYPE_CHECKING:
     from firmware.editor import Editor
     from firmware.interfaces import Platform
 
+_SHORT_STEP_MS = 2
 _STEP_MS = 25
 _IDLE_MS = 60_000
 # A step waits for a gap in the traffic, but not for ever.
 _QUIET_MS = 125
+# Left of that, once the client has paused for long enough for a step that writes nothing.
+_PAUSED = _QUIET_MS - _STEP_MS
 _OVERDUE_MS = 2000
 _EDITOR_BUSY_MS = 1000
-_EDITOR_IDLE_MS = 130_000
+_EDITOR_STAYS_MS = 130_000
+_UNLOADED = -1
+# A step that begins closer to a cycle may run into it, and a client would wait for both.
+_AHEAD_OF_CYCLE_MS = 45
 
 _RETRY_MS = 10_000
 # littlefs needs one free block. If two do not help, more would not either.
@@ -43,7 +49,8 @@ class Keeper(Task):
         self.intervals = Log(files, "intervals.", history_records // 2)
         self._backlog = Backlog(bms, platform)
         self._editor: Editor | None = None
-        self._editor_idle_ms = _EDITOR_IDLE_MS
+        # For how long the editor and its code stay in RAM. At 0 they go as soon as they can.
+        self._editor_stays_ms = 0
 
         # Asked for from outside, and done once the reply is on its way.
         self.flush_wanted = False
@@ -69,15 +76,27 @@ class Keeper(Task):
         restore(self._bms, self, editor, self._backlog.state, settings, reset_cause)
         self._backlog.note_gauge()
 
+    def expect_edit(self) -> None:
+        """Most clients read or pause before they write, and the editor can be loaded meanwhile."""
+        if self._editor is None and not self._platform.is_small():
+            self._editor_stays_ms = _EDITOR_STAYS_MS
+            self.period_ms = _SHORT_STEP_MS
+
     def editor(self) -> "Editor":
         """The settings, which are loaded for the purpose and dropped when no longer in use."""
-        self._editor_idle_ms = 0
+        expected = self._editor_stays_ms > 0
         if self._editor is None:
+            # Should it fail, what has been loaded goes again.
+            self._editor_stays_ms = 0
+            # This reply is late anyway, and then no later one is.
+            while expected and self._platform.prepare_editor():
+                pass
             self._editor = self._platform.open_editor()
         elif self._overdue():
             # A client that leaves no gaps is silent only now, while it waits for its reply.
             self._postponed_ms = 0
             self._try_step()
+        self._editor_stays_ms = _EDITOR_STAYS_MS
         return self._editor
 
     def save_soon(self) -> None:
@@ -93,7 +112,7 @@ class Keeper(Task):
 
     def close_editor_soon(self) -> None:
         """A small board has no room for it beside an update, and does not wait for a write."""
-        self._editor_idle_ms = _EDITOR_IDLE_MS
+        self._editor_stays_ms = min(self._editor_stays_ms, 0)
         if self._editor is not None:
             self.close_editor_if_small()
 
@@ -105,23 +124,33 @@ class Keeper(Task):
         return small
 
     def _close_editor(self) -> bool:
-        if self._editor is None or self._editor.unsaved or self._editor.unapplied:
+        editor = self._editor
+        if self._editor_stays_ms == _UNLOADED or (editor and (editor.unsaved or editor.unapplied)):
             return False
         self._editor = None
+        self._editor_stays_ms = _UNLOADED
         self._platform.unload_editor()
         return True
 
     def lend_turn(self) -> bool:
         """Whether an update may write now. The keeper's own step comes first, and one is all."""
-        self._editor_idle_ms = _EDITOR_IDLE_MS
+        self._editor_stays_ms = min(self._editor_stays_ms, 0)
         if self.writing:
             self._try_step()
         free = not self._stepped_this_turn and self._bms.waited_ms < CYCLE_MS
         self._stepped_this_turn = True
         return free
 
+    def take_short_step(self) -> None:
+        """Toward putting a change in force, or else toward being ready for one."""
+        if self._editor is not None:
+            if self._editor.unapplied:
+                self._editor.apply_next(self._bms, self.journal)
+        elif self._editor_stays_ms > 0:
+            self._load_next()
+
     def after_reply(self) -> None:
-        self._apply()
+        self.take_short_step()
         if self.flush_wanted and self.owes():
             self._try_step()
         else:
@@ -153,7 +182,7 @@ class Keeper(Task):
             or self._backlog.due
             or self.erase_wanted
             or self.restart_reason
-            or self._editor is not None
+            or self._editor_stays_ms >= 0
             or self._bms.protection.faults != self.journal.faults
         ):
             self._skipped_ms = elapsed_ms
@@ -175,13 +204,14 @@ class Keeper(Task):
         if (self._bms.power_mode == OFF) != self.saved_off:
             self._backlog.due |= PROMISED
 
+        if self._quiet_in_ms < _PAUSED:
+            self.take_short_step()
         if self.writing or self._decide_to_write():
             self._write(elapsed_ms)
-        elif self._editor is not None and self._editor_idle_ms >= _EDITOR_IDLE_MS:
-            self._editor = None
-            self._platform.unload_editor()
-        if self._editor_idle_ms < _EDITOR_IDLE_MS:
-            self._editor_idle_ms += elapsed_ms
+        elif not self._editor_stays_ms:
+            self._close_editor()
+        if self._editor_stays_ms > 0:
+            self._editor_stays_ms = max(0, self._editor_stays_ms - elapsed_ms)
         self._stepped_this_turn = False
 
     def _decide_to_write(self) -> bool:
@@ -200,10 +230,13 @@ class Keeper(Task):
             self._retry_in_ms = max(0, self._retry_in_ms - elapsed_ms)
             self._postponed_ms = min(self._postponed_ms + elapsed_ms, _OVERDUE_MS)
         self.writing = True
+        if self._is_applying():
+            self.period_ms = _SHORT_STEP_MS
+            return
         # A poll fits in the UART's FIFO while the processor stands still. A setting may not.
-        polled = self._overdue() and self._editor_idle_ms >= _EDITOR_BUSY_MS
-        if self._quiet_in_ms <= 0 or polled:
-            self._apply()
+        polled = self._overdue() and self._editor_stays_ms <= _EDITOR_STAYS_MS - _EDITOR_BUSY_MS
+        timely = self.restart_reason or not self._cycle_is_near()
+        if (self._quiet_in_ms <= 0 and timely) or polled:
             self._try_step()
             # Left open until the write has succeeded, the editor would never give it the RAM.
             starved = self._retry_in_ms and isinstance(self.last_error, MemoryError)
@@ -218,9 +251,21 @@ class Keeper(Task):
     def _overdue(self) -> bool:
         return bool(self._postponed_ms >= _OVERDUE_MS or self._crowded())
 
-    def _apply(self) -> None:
-        if self._editor is not None and self._editor.unapplied:
-            self._editor.apply(self._bms, self.journal)
+    def _cycle_is_near(self) -> bool:
+        return self._bms.waited_ms > max(0, self._bms.period_ms - _AHEAD_OF_CYCLE_MS)
+
+    def _is_applying(self) -> bool:
+        return self._editor is not None and self._editor.unapplied
+
+    def _load_next(self) -> None:
+        """The last step opens the editor. If one fails, a write will try for itself."""
+        try:
+            if not (self._cycle_is_near() or self._platform.prepare_editor()):
+                self._editor = self._platform.open_editor()
+        except (MemoryError, OSError):
+            self._editor_stays_ms = 0
+        loading = self._editor is None and self._editor_stays_ms > 0
+        self.period_ms = _SHORT_STEP_MS if loading else _IDLE_MS
 
     def _try_step(self) -> None:
         """One to a turn, on a freshly fed watchdog. A failure is an alarm, and is tried again."""
@@ -230,7 +275,7 @@ class Keeper(Task):
         self._stepped_this_turn = self.writing = True
         self._platform.make_way()
         try:
-            self.writing = self._backlog.write_next(self, self._editor)
+            self.writing = self._backlog.write_next(self, self._editor) or self._is_applying()
         except Exception as error:
             self.last_error = error
             readings.storage_failed = True

@@ -10,7 +10,7 @@ from microbms import device
 
 # A crowded heap has no large block.
 _PIECE_BYTES = 220
-_ROWS_TO_A_PIECE = 76
+_PIECES = 5
 
 Packed = tuple[tuple[bytes, ...], bytes, bytes, bytes, dict[str, str], int]
 
@@ -54,11 +54,15 @@ def packed_with(values: Mapping[str, Any]) -> Packed:
 
 
 def in_pieces(keys: bytes, rows: bytes) -> tuple[tuple[bytes, ...], tuple[bytes, ...]]:
-    """The same keys and rows, for a heap that has no large block."""
+    """The same keys and rows, for a shorter search and for a heap that has no large block."""
     form = device.load("firmware.packed_table")
-
-    def cut(data: bytes, layout: str) -> tuple[bytes, ...]:
-        size = _ROWS_TO_A_PIECE * calcsize(layout)
-        return tuple(data[at : at + size] for at in range(0, len(data), size))
-
-    return cut(keys, form.KEY), cut(rows, form.ROW)
+    key_bytes, row_bytes = calcsize(form.KEY), calcsize(form.ROW)
+    key_pieces, row_pieces = [b""] * _PIECES, [b""] * _PIECES
+    for place in range(len(keys) // key_bytes):
+        key = keys[place * key_bytes :][:key_bytes]
+        piece = key[0] % _PIECES
+        if (key_pieces[piece] + key).find(key) != len(key_pieces[piece]):
+            raise ValueError(f"the checksum of setting {place} is taken; give it another name")
+        key_pieces[piece] += key
+        row_pieces[piece] += rows[place * row_bytes :][:row_bytes]
+    return tuple(key_pieces), tuple(row_pieces)

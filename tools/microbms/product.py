@@ -14,7 +14,7 @@ from microbms.errors import UserError, suggestion
 from microbms.gauge.model import CellModel, read_model, shipped_model
 from microbms.models.hardware import Hardware
 from microbms.models.pack import CHEMISTRIES
-from microbms.packing import packed_table
+from microbms.packing import in_pieces, packed_table
 from microbms.textfile import read_toml
 
 if TYPE_CHECKING:
@@ -50,14 +50,15 @@ class Product:
         table = self.settings.table
         changed = {k: v for k, v in self.settings.values.items() if v != table[k].default}
         shipped = self.profile.lower() if self.profile.lower() in profile_names() else "custom"
+        names, keys, rows, *rest = packed_table()
         return (
             f"from boards.{self.board_name} import BOARD\n"
             f"PRODUCT = {' '.join((self.board_name, shipped, self.chemistry, __version__))!r}\n"
             f"CHEMISTRY = {self.chemistry!r}\n"
             f"SETTINGS = {pformat(changed)}\n"
             f"BOUNDS = {pformat(self.settings.bounds)}\n"
-            f"TABLE = {packed_table()[1:]}\n"
-            f"NAMES = {packed_table()[0]!r}\n"
+            f"TABLE = {(*in_pieces(keys, rows), *rest)}\n"
+            f"NAMES = {names!r}\n"
             f"CELL_MODEL = {self.cell_model.for_firmware()}\n"
         )
 

@@ -45,6 +45,8 @@ class Policy:
     together: Sequence[Sequence[str]] = ()
     # Passing modules whose objects last. However small, their classes do not keep their methods.
     taken_apart: Collection[str] = ()
+    # What a change of settings runs through. Pages with any of it are loaded ahead.
+    editing: Sequence[str] = ()
 
 
 class Layout:
@@ -72,6 +74,12 @@ class Layout:
             for number, group in enumerate(policy.together)
             if fits(label, group)
         }
+        editing = {
+            (path, line)
+            for path, tree in trees.items()
+            for line, label in labels_in(path, tree)
+            if fits(label, policy.editing)
+        }
         # The class that each paged method was taken from.
         self._moved: dict[Definition, Definition] = {}
         # The statement in a class that has to become a paged method's stub.
@@ -85,6 +93,11 @@ class Layout:
         paged = [d for d in (*symbols.definitions, *self._moved) if d not in staying]
         self.pages = self._paginate(
             d for d in paged if policy.keeps_unused or self.stage[d] != UNUSED
+        )
+        self.editing_pages = tuple(
+            number
+            for number, page in enumerate(self.pages)
+            if any(self.stage[d] != UNUSED and _place_of(d) in editing for d in page)
         )
 
     def _follow_calls(self, graph: CallGraph) -> None:
@@ -207,7 +220,7 @@ class Layout:
         """Only definitions of one kind share a page. An object keeps its class's page in RAM."""
         stage = self.stage[definition]
         inert = self.is_inert(definition)
-        place = definition.path, getattr(definition.node, "lineno", 0)
+        place = _place_of(definition)
         if place in self._groups:
             return stage, False, _TOGETHER, str(self._groups[place])
         if definition.path not in self._resident:
@@ -215,6 +228,10 @@ class Layout:
                 return stage, False, _PASSING, "" if stage == EARLY else definition.path
             return stage, inert, _PASSING, definition.path
         return stage, inert, self._purpose.get(place, len(self._policy.gates)), ""
+
+
+def _place_of(definition: Definition) -> tuple[str, int]:
+    return definition.path, getattr(definition.node, "lineno", 0)
 
 
 def size_of(node: ast.AST) -> int:

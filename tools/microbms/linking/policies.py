@@ -4,15 +4,20 @@ from microbms.linking.layout import Policy
 from microbms.linking.renaming import native_names
 
 _STORING = ("*:Backlog.write_next", "*:Keeper._make_room", "*:Document.*", "*:Log.*", "*:*Files.*")
-_CONFIGURING = ("*.configure",)
+_CONFIGURING = ("*.configure", "*.reconfigure")
 # Requests other than the polled ones.
 _SERVING = ("*:Responder._read", "*:Responder._write", "*:Responder._leave_factory")
 # These give way while settings are changed.
 _GAUGING = ("*:Estimator.*", "*:Health.*", "*:GaugeTask._*")
 _RECORDING = ("*:Journal.note", "*:Journal._note_changes", "*:Keeper._write", "*:Keeper._try_step")
+# Each goes with a record, and in the tight form shares its page.
+_WITH_A_RECORD = ("*:Journal.begin", "*/state.py:.standing")
 _BALANCING = ("*:Balancer._begin_pulse",)
 _ONLY_IF_SMALL = ("*/platform.py:._table_at_top",)
-_OPENING = ("*/start.py:._assemble", "*:Keeper.editor", "*:Platform.open_*", "*:Platform.unload_*")
+_OPENING = (
+    *("*/start.py:._assemble", "*:Platform.open_*", "*:Platform.unload_*"),
+    *("*:Keeper.editor", "*:Keeper._load_next", "*:Keeper._close_editor"),
+)
 
 
 def _in(path: str, names: str) -> tuple[str, ...]:
@@ -30,30 +35,40 @@ _USED_TOGETHER = (
     + _in("/editor", "Editor.__init__ .SAFE_MV")
     + _in("/settings", "Settings.__init__")
     + _in("factory", ".CHEMISTRY .SETTINGS .BOUNDS"),
-    _in("/packed_table", "*") + _in("/settings", ".Settings") + _in("/editor", ".Editor"),
-    _in("/editor", "Editor.change Editor.check* Editor._is_new Editor.__getitem__ ._ALWAYS_ON")
+    _in("/packed_table", "*")
+    + _in("/settings", ".Settings .concerns .FOR_*")
+    + _in("/editor", ".Editor"),
+    _in("/editor", "Editor.change Editor.*check* Editor._is_new Editor.__getitem__ ._ALWAYS_ON")
     + _in("/editor", "._note_of")
-    + _in("/settings", "Settings.check_one Settings.range_of Settings.differences"),
-    _in("/document", "Document.load Document._read Document._parse ._seal ._HEADER")
+    + _in("/settings", "Settings.check_one Settings.range_of Settings.differences")
+    + _in("/settings", ".is_pack_voltage"),
+    _in("/document", "Document.load Document._read Document._parse .content_of ._seal ._HEADER")
     + _in("/files", "Files.read"),
     _in("/document", "Document.save Document._write Document.exists Document.mirror ._sealed")
     + _in("/files", "Files.replace Files._write"),
     _in("/editor", "Editor._put_in_force Editor._move_alarms ._crossed"),
-    _in("/platform", "._check_hardware") + _in("/reach", ".check ._takes") + _in("/inputs", "*"),
+    _in("/platform", "._check_hardware")
+    + _in("/reach", ".*check* ._FOR_* ._takes")
+    + _in("/inputs", "*"),
     _in("", ".BOARD") + _in("/description", "*"),
     _in("/comparators", "*") + _in("/steps", ".step_for"),
     # Apart, a loop over the rows would load their classes again, while the last row keeps its own.
     _in("firmware/limits", "*"),
     _in("/parameters", ".as_written")
     + _in("/layout", ".word_of")
+    + _in("/registers", ".COMPARATORS")
     + _in("/registers", ".Registers ._plain_word ._whole_seconds Registers.__init__ Registers.read")
     + _in("/registers", "Registers._read_word Registers._value_of Registers.meant *.changes"),
     _in("/registers", "._DELAY_CODES ._THRESHOLD_CODES ._nearest Registers._read_thresholds"),
     _in("/registers", "._*_BITS Registers._read_functions Registers._short_release_ms"),
-    _in("/parameters", ".render .packed_field .from_register_byte .*_SETTINGS ._RATINGS")
+    _in("/parameters", ".*render* .packed_field .from_register_byte .*_SETTINGS ._RATINGS")
     + _in("/layout", ".STRINGS")
-    + _in("/access", "Access.configure"),
-    _in("/editor", "Editor.apply")
+    + _in("/registers", ".registers_showing ._naming ._STEMS")
+    + _in("/access", "Access.*configure Access._take_own"),
+    _in("/editor", "Editor.apply_next Editor._reconfigure Editor._configure_next")
+    + _in("/readings", "Readings.reconfigure")
+    + _in("/gauge/__init__", "Gauge.reconfigure")
+    + _in("/balancer", "Balancer.reconfigure")
     + _in("/readings", "Readings.configure")
     + _in("/bms", "Bms.configure")
     + _in("/chip", "*.configure")
@@ -61,7 +76,8 @@ _USED_TOGETHER = (
     _in("/gauge/set_up", ".configure ._bend ._TENTHS")
     + _in("/gauge/__init__", "Gauge.configure")
     + _in("/cell", ".interpolate .clamp"),
-    _in("/guards", "*.configure") + _in("/protection", "Protection.configure *.fault_mask"),
+    _in("/guards", "*.configure")
+    + _in("/protection", "*configure *._take *._survey *.fault_mask ._rank ._SHARED"),
     _in("/reports", ".POLLED .basic_info ._protection_bits ._alarm_bits .cell_voltages")
     + _in("/reports", ".model_name .chip_type .counters")
     + _in("/frames", "Reply.words Reply.signed_word"),
@@ -74,6 +90,26 @@ _USED_TOGETHER = (
     + _in("/slots", ".Disk"),
 )
 
+# Or a write would load all that is used only at the start.
+_BESIDE_THE_EDITOR = (
+    _in("/frames", ".word_in")
+    + _in("/readings", "Readings.cell_probes")
+    + _in("/inputs", ".fits .groups_for")
+    + _in("/platform", "._check_hardware")
+)
+# Half of the factory's values, and of no use to a write.
+_SELDOM_WANTED = _in("factory", ".NAMES .CELL_MODEL")
+_EDITING = (
+    "*/protection.py:*",
+    *_CONFIGURING,
+    *_BESIDE_THE_EDITOR,
+    *("*:Responder._write", "*:Document.save", "*:Journal.*", "*:Keeper._write"),
+    *("*/service.py:*", "*/parameters.py:*", "*/registers.py:*", "firmware/limits.py:*"),
+    *("*/editor.py:*", "*/settings.py:*", "*/packed_table.py:*", "*/orderings.py:*"),
+    *("*/reach.py:*", "*/comparators.py:*", "*/steps.py:*", "*/memory.py:*"),
+    *("factory.py:.TABLE", "*:.BOARD"),
+)
+
 LINKED = Policy(
     (_STORING, _SERVING, _RECORDING, _BALANCING, _CONFIGURING + _ONLY_IF_SMALL),
     page_bytes=4000,
@@ -81,9 +117,11 @@ LINKED = Policy(
     # An update calls that one with too little stack left for a stub.
     is_exposed=lambda name: not name.startswith("_") and name != "write_next",
     spares_stack=True,
+    together=(_BESIDE_THE_EDITOR, _SELDOM_WANTED),
+    editing=_EDITING,
 )
 TIGHT = Policy(
-    (_STORING, _SERVING, _GAUGING, _RECORDING, _BALANCING, _CONFIGURING, _OPENING),
+    (_STORING, _SERVING, _GAUGING, _RECORDING + _WITH_A_RECORD, _BALANCING, _CONFIGURING, _OPENING),
     page_bytes=700,
     keeps_unused=False,
     is_exposed=lambda name: name in native_names(),

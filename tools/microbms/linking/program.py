@@ -26,6 +26,7 @@ from microbms.product import Product
 MAIN = "boards/main.py"
 _ENTRY = "boards/common/start.py"
 _CORE = "boards/common/core.py"
+_LOADER = "boards/common/pages.py"
 _FACTORY = "factory.py"
 _ROOM = "boards/common/room.py"
 # Texts, so that compacting writes them out where they are used, and fails if it must calculate.
@@ -121,7 +122,8 @@ def _link(product: Product, form: Form) -> Program:
     early = [str(symbols.find(*root)) for root in _EARLY]
     optional = [trees[path] for path in apart if path in used]
     later = {name for tree in optional for name in _wanted_by(tree, symbols)}
-    writer = Writer(symbols, Layout(symbols, used, resident, (early, later), optional, policy))
+    layout = Layout(symbols, used, resident, (early, later), optional, policy)
+    writer = Writer(symbols, layout)
     homes = writer.resident_modules()
     modules = {path: writer.redirected(texts[path]) for path in apart} | homes
     lasting = [
@@ -137,6 +139,7 @@ def _link(product: Product, form: Form) -> Program:
         modules[_FACTORY] = label
     else:
         modules |= {p: with_own_built_ins(modules[p]) for p in apart if p.startswith(_BUSY)}
+        modules[_LOADER] += f"EDITING = {layout.editing_pages}\n"
         shims = {path: writer.redirected(text) for path in linked if (text := _shim(path, symbols))}
         modules, pages = modules | shims | {_ENTRY: _ENTRY_SHIM}, writer.pages()
     # The guards keep the limits' names, and several pages hold them all.
