@@ -22,7 +22,7 @@ _AT_LEAST = "x real time"
 # So that the fast-limit figure holds no delay of the limit's own.
 _NO_DELAY = {"cell_overvoltage_delay_ms": 0}
 # Between a stack's two flags. Near 2 ms, the second sample just joins or misses the first's cycle.
-_GAPS_MS = (0, 1.6, 1.8, 2.0, 2.2, 4, 10)
+_GAPS_MS = (0, 1.6, 1.8, 2.0, 2.2, 10, 13.5)
 
 
 class Figure(NamedTuple):
