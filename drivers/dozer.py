@@ -51,11 +51,13 @@ class Dozer(Idle):
         self._follow_alerts(True)
 
     def wait(self, timeout_ms: int) -> bool:
-        if self.dozing and timeout_ms and not (self._sending() or self._woken):
+        if not self.dozing:
+            return Idle.wait(self, timeout_ms)
+        if timeout_ms and not (self._sending() or self._woken):
             self._lightsleep(timeout_ms)
             timeout_ms = 0
         woken = Idle.wait(self, timeout_ms)
-        if woken and self.dozing and not self._woken_before:
+        if woken and not self._woken_before:
             self.roused = True
         self._woken_before = False
         return woken

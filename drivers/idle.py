@@ -22,6 +22,8 @@ class Idle(IOBase):
         self._poller = poller
         self._poll = poller.ipoll
         self._woken = self._stirred = False
+        # A poll asks three times, and finds it far sooner in the object than in its class.
+        self.ioctl = self.ioctl  # type: ignore[method-assign]
         poller.register(self, _READABLE)
         if alert is not None:
             # ALERT also rises for every new sample, so its edge only wakes the loop to look.

@@ -90,8 +90,7 @@ def assemble(
         responder.updater = platform.open_updater(access)
     if board.radio and pipe is None:
         keeper.journal.note(RESET, "the radio did not start")
-    # The inverter's links fill the heap, and so collect, sooner than the collector would.
-    tasks += [access, keeper] if bms.battery else [access, keeper, Collector(readings)]
+    tasks += [access, keeper, Collector(readings, uart.any, bool(bms.battery))]
     if pacing:
         scheduler = Scheduler(ticks, idle, bms, [pacing] + tasks, pacing.pace.second_sample_is_near)
     else:

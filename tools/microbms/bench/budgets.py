@@ -55,7 +55,7 @@ def fifteen_cells() -> Iterator[Figure]:
 
     bench = Bench(load_product(board="pico_bq76940_gpio", changes=_NO_DELAY))
     yield Figure("reset to switches closed", bench.boot_s, 3.5, "s")
-    yield from _beside_baseline(bench, figures)
+    yield from _beside_baseline(bench, figures, in_collection)
 
 
 def fifteen_cells_asleep() -> Iterator[Figure]:
@@ -73,7 +73,7 @@ def thirty_cells() -> Iterator[Figure]:
         yield Figure("the same, upper chip", bench.fast_limit_ms(-1, 125), 15, "ms")
 
     bench = Bench(load_product("nmc-100a", changes=_NO_DELAY))
-    yield from _beside_baseline(bench, figures)
+    yield from _beside_baseline(bench, figures, in_collection)
 
 
 def both_chips_at_once() -> Iterator[Figure]:
@@ -90,7 +90,7 @@ def both_chips_at_once() -> Iterator[Figure]:
 def bq76952_with_everything_on() -> Iterator[Figure]:
     features = {"display_enabled": 1, "heater_enabled": 1, "limiter_mode": 2}
     bench = Bench(load_product("lfp-48v-150a", changes=features | _NO_DELAY))
-    yield from _beside_baseline(bench, lambda: awake(bench, cycle_ms=6, heap_kb=150))
+    yield from _beside_baseline(bench, lambda: awake(bench, cycle_ms=6, heap_kb=150), in_collection)
 
 
 def awake(
@@ -111,12 +111,23 @@ def awake(
     yield Figure("sample ready to switch open", fast_ms, 15, "ms")
 
 
-def _beside_baseline(bench: Bench, figures: Measure) -> Iterator[Figure]:
-    """Take the same figures twice on one board: of the firmware, and then of `usual.py`."""
+def in_collection(bench: Bench) -> Figure:
+    return Figure("JBD reply that meets a collection", bench.reply_in_collection_ms(), 30, "ms")
+
+
+def _beside_baseline(
+    bench: Bench, figures: Measure, *alone: Callable[[Bench], Figure]
+) -> Iterator[Figure]:
+    """Take the same figures twice on one board: of the firmware, and then of `usual.py`.
+
+    Those that are taken `alone` have no counterpart there.
+    """
     ours = list(figures())
+    others = [measure(bench) for measure in alone]
     bench.start_baseline()
     for figure, usual in zip(ours, figures(), strict=True):
         yield figure._replace(baseline=usual.measured)
+    yield from others
 
 
 def simulator() -> Iterator[Figure]:

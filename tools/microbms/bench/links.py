@@ -5,7 +5,7 @@ from contextlib import closing
 from types import SimpleNamespace
 
 from microbms import device
-from microbms.bench.budgets import Figure, awake
+from microbms.bench.budgets import Figure, awake, in_collection
 from microbms.bench.on_pico import Bench
 from microbms.models.hardware import Hardware
 from microbms.product import Product, load_product
@@ -123,6 +123,7 @@ def _figures(packs: int) -> Iterator[Figure]:
     yield Figure("reset to switches closed", bench.boot_s, 3.5 if packs == 1 else None, "s")
     # The design's share of the CPU is for one pack. Each further one adds the work of its reports.
     yield from awake(bench, 6, 150, cpu_percent=5 if packs == 1 else None, seconds=_CPU_S)
+    yield in_collection(bench)
     unanswered = traffic.asked - 1 - traffic.replies.count(b"\r")
     yield Figure("RS485 requests unanswered", max(0, unanswered), 0, "")
     yield Figure("RS485 reply, worst", max(traffic.delays_ms), 200, "ms")

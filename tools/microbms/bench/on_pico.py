@@ -125,19 +125,32 @@ class Bench(EmulatedBoard):
 
         The last few requests are aimed to end just as a measuring cycle begins: the worst case.
         """
-        line = self.hardware.jbd_line
-        request_ns = 7000 * line.to_mcu.byte_us
         delays_ms = []
         began_ns = self._next_sample_ns()
         for index in range(count + 4):
             offset_ns = 250_000_000 * index // count if index < count else (index - count) * 600_000
-            start_ns = began_ns + offset_ns - request_ns
+            start_ns = began_ns + offset_ns - self._request_ns
             self.run_for((start_ns - self.now_ns) % 250_000_000 / 1e9)
-            ended_ns = self.now_ns + request_ns
-            self._replied_ns = 0
-            self.ask(_POLL[index % 2])
-            delays_ms.append((self._replied_ns - ended_ns) / 1e6)
+            delays_ms.append(self._reply_delay_ms(_POLL[index % 2]))
         return delays_ms
+
+    def reply_in_collection_ms(self) -> float:
+        """To a request that begins just too late for the firmware to put its collection off."""
+        # Until the history of any trip has been written.
+        self.run_for(2)
+        if not self.run_until(lambda: bool(self.hardware.wire(_COLLECTING_PIN).from_mcu), 60):
+            raise RuntimeError("the firmware made no collection")
+        return self._reply_delay_ms(_POLL[0])
+
+    def _reply_delay_ms(self, request: bytes) -> float:
+        ended_ns = self.now_ns + self._request_ns
+        self._replied_ns = 0
+        self.ask(request)
+        return (self._replied_ns - ended_ns) / 1e6
+
+    @property
+    def _request_ns(self) -> int:
+        return 1000 * len(_POLL[0]) * self.hardware.jbd_line.to_mcu.byte_us
 
     def _next_sample_ns(self, chip_index: int = 0) -> int:
         chip = self.hardware.chips[chip_index]

@@ -4,6 +4,7 @@ It uses the three pins that a Pico does not bring out, so it fits every board.
 """
 
 import gc
+import sys
 
 from machine import Pin
 
@@ -17,6 +18,18 @@ _collecting = Pin(25, Pin.OUT, value=0)
 _run: "Any" = None
 _auditing = False
 _allocated_bytes = 0
+
+
+class _MarkedGc:
+    """What the firmware gets for `gc`."""
+
+    threshold, mem_free = _memory.threshold, _memory.mem_free
+
+    @staticmethod
+    def collect() -> None:
+        _collecting.on()
+        gc.collect()
+        _collecting.off()
 
 
 def _marked_run(self: object, elapsed_ms: int) -> None:
@@ -39,9 +52,7 @@ def _report(pin: Pin) -> None:
         gc.collect()
         print("allocated", _allocated_bytes)
     else:
-        _collecting.on()
-        gc.collect()
-        _collecting.off()
+        _MarkedGc.collect()
         print("live", _memory.mem_alloc())
 
 
@@ -49,6 +60,7 @@ def watch(cycle_class: "Any" = None) -> None:
     """Mark each call of its `run`. Without a class, the firmware's cycle."""
     global _run
     if cycle_class is None:
+        sys.modules["gc"] = _MarkedGc  # type: ignore[assignment]
         from firmware.bms import Bms
 
         cycle_class = Bms
