@@ -108,15 +108,17 @@ class Gauge:
     def cell_mv(self) -> int:
         """The voltage of one cell that is empty with the lowest cell, and full with the highest."""
         readings = self._readings
-        above_mv = readings.spread_mv * readings.soc_permille // 1000
-        return min(readings.lowest_cell_mv + above_mv, _HIGHEST_MV)
+        cell_mv = readings.lowest_cell_mv + readings.spread_mv * readings.soc_permille // 1000
+        return cell_mv if cell_mv < _HIGHEST_MV else _HIGHEST_MV
 
     def steer(self, estimate_mah: int, at_once: bool) -> None:
         """Only a declared full charge takes the estimate up past 99 %."""
         most_mah = self.full_mah - self.full_mah // 100
         self.full = self.full and estimate_mah > most_mah
-        most_mah = self.full_mah if self.full else max(most_mah, self.remaining_mah)
-        self.estimate_mah = max(0, min(estimate_mah, most_mah))
+        if estimate_mah > most_mah:
+            most_mah = self.full_mah if self.full else max(most_mah, self.remaining_mah)
+            estimate_mah = min(estimate_mah, most_mah)
+        self.estimate_mah = estimate_mah if estimate_mah > 0 else 0
         if at_once:
             self._move(self.estimate_mah - self.remaining_mah)
 
