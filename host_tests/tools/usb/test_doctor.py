@@ -355,6 +355,12 @@ def test_no_switch_closes_on_a_pack_that_is_out_of_limits(volts, celsius, limit,
     assert (limit in problem, bench.changes) == (True, [])
 
 
+def test_a_limit_that_the_profile_switches_off_is_no_problem():
+    bench = Bench(charge_undertemperature_enabled=0)
+    bench.hardware.pack.held_c = -15
+    assert bench.examine().complaints == []
+
+
 @pytest.mark.parametrize(
     ("load_a", "told"), [(8, "too much for this test"), (300, "short-circuit")]
 )

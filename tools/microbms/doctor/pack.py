@@ -127,7 +127,9 @@ def _breaches(visit: Visit, reading: dict[str, Any]) -> Iterator[str]:
         return
     for what, value, start, end in _watched(visit, reading):
         for name, sense in ((f"{start}_over{end}", 1), (f"{start}_under{end}", -1)):
-            if name in settings.table and sense * (value - settings[name]) >= 0:
+            # A test closes switches, so the cells' voltages count even if their limit is off.
+            enabled = start == "cell" or settings.get(name.rpartition("_")[0] + "_enabled", 0)
+            if enabled and sense * (value - settings[name]) >= 0:
                 yield f"{what} is at {value}, and {name} is {settings[name]}"
     bits = device.load("firmware.front_end")
     for bit, words in _TRIPS.items():
@@ -137,12 +139,10 @@ def _breaches(visit: Visit, reading: dict[str, Any]) -> Iterator[str]:
 
 def _watched(visit: Visit, reading: dict[str, Any]) -> Iterator[tuple[str, int, str, str]]:
     """Each thing that has limits, its value, and how its limits' names start and end."""
-    settings = visit.product.settings
     cell_mv = reading["cell_mv"]
     for mv in sorted({min(cell_mv), max(cell_mv)}):
         yield f"cell {cell_mv.index(mv) + 1}", mv, "cell", "voltage_mv"
-    if settings["pack_overvoltage_enabled"] or settings["pack_undervoltage_enabled"]:
-        yield "the pack", sum(cell_mv), "pack", "voltage_mv"
+    yield "the pack", sum(cell_mv), "pack", "voltage_mv"
     for number, sensor in _in_use(visit).items():
         for start in _TEMPERATURE_LIMITS.get(sensor.place, ()):
             yield f"sensor {number}", reading["sensor_dc"][number - 1], start, "temperature_dc"
