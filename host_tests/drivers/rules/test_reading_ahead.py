@@ -147,7 +147,8 @@ def test_a_use_of_the_bus_waits_for_the_read_and_its_stop_and_leaves_the_sample(
 
 def test_a_read_that_never_ends_is_stopped_and_the_next_40_samples_are_polled(chip):
     chip.bus.start(None)
-    assert chip.during(chip.driver.take) == [50] * 220
+    assert (chip.bus.i2c, chip.log[-221:]) == (chip, [STATUS, *[50] * 220])
+    assert not chip.bus.finish()
     assert chip.triggers[2:] == [(chip.feeder, 0), (chip.taker, 0)]
     assert [error.args for error in chip.recovered] == [(110,)]
     armed = [chip.driver.prepare() and chip.bus.armed for _ in range(41)]
@@ -157,11 +158,13 @@ def test_a_read_that_never_ends_is_stopped_and_the_next_40_samples_are_polled(ch
 def test_a_sample_is_taken_without_a_transfer_and_its_flag_cleared_afterwards(chip):
     chip.held[VC1 : VC1 + 2] = 0x1F, 0x10
     chip.flag()
+    buffer = chip.taker.write
     assert chip.during(chip.driver.take) == [25]
     assert chip.driver.cell_mv[0] == 3052
     assert chip.during(chip.driver.prepare) == [TAKEN, STATUS]
     assert chip.during(chip.driver.prepare) == []
     assert chip.bus.armed
+    assert chip.taker.write is buffer
 
 
 def test_a_poll_takes_a_flag_that_still_stands_for_a_new_sample_and_clears_it_once(chip):
