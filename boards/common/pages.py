@@ -39,7 +39,7 @@ _by_use: "list[int]" = []
 _stubs: "tuple[Callable[..., Any], ...]" = ()
 # Counting the free heap takes a Pico 7 ms, so one count serves all the loads that it has room for.
 _loads_with_room = 0
-_held = False
+held = False
 _starting = True
 if SMALL:
     _gc.threshold(_SMALL_THRESHOLD_BYTES)
@@ -63,7 +63,7 @@ def load(number: int) -> "Any":
                 _keep(0)
             finally:
                 _shelf.withdraw()
-        if not (_held or SMALL):
+        if not (held or SMALL):
             _shelf.put_away()
         _loaded[page] = module.UNITS
         # Each function keeps its module alive, and would keep all the others through this.
@@ -85,39 +85,17 @@ def _stub(slot: int) -> "Callable[..., Any]":
 
 
 def hold(collecting: bool = True) -> None:
-    """Until `let_go`, pages stay for as long as there is room.
-
-    A large heap is collected as they load, or else only first, since that would delay replies.
-    """
-    global _held, _loads_with_room
+    """Until `let_go`, pages stay for as long as there is room."""
+    global held
+    held = True
     make_way()
-    if not SMALL:
-        _loads_with_room = 0
-        if collecting:
-            _gc.threshold(_LOADING_THRESHOLD_BYTES)
-        elif not _held:
-            gc.collect()
-            _make_room()
-    _held = True
-
-
-def load_ahead() -> bool:
-    """One step toward holding all pages for editing. False once they are, or if they do not fit."""
-    if not SMALL:
-        if not _held:
-            hold(False)
-            return True
-        count = len(_loaded)
-        for page in EDITING:
-            if page not in _loaded:
-                load(page << 8)
-                return len(_loaded) > count
-    return False
+    if collecting and not SMALL:
+        _gc.threshold(_LOADING_THRESHOLD_BYTES)
 
 
 def let_go() -> None:
-    global _held, _starting
-    _held = _starting = False
+    global held, _starting
+    held = _starting = False
     release()
     # A call with a large frame borrows it from the heap, and finds it far sooner among gaps.
     gc.collect()
@@ -131,7 +109,7 @@ def is_starting() -> bool:
 
 
 def release() -> None:
-    if not _held:
+    if not held:
         _keep(0)
         _shelf.put_away()
     elif not SMALL:
@@ -146,18 +124,22 @@ def make_way() -> None:
         gc.collect()
 
 
+def count_spare_bytes() -> int:
+    global _loads_with_room
+    spare_bytes: int = _gc.mem_free() - RESERVE_BYTES
+    if not (SMALL or _starting):
+        _loads_with_room = spare_bytes // _PAGE_BYTES
+    return spare_bytes
+
+
 def _make_room() -> None:
     global _loads_with_room
-    if not SMALL and _loads_with_room > 0:
-        _loads_with_room -= 1
-        return
     if SMALL and _starting:
         # What is made at the start stays for good, and must not be spread out by pages.
         _keep(_STARTING_PAGES)
-    spare_bytes = _gc.mem_free() - RESERVE_BYTES
-    if not (SMALL or _starting):
-        _loads_with_room = spare_bytes // _PAGE_BYTES
-    if spare_bytes < 0:
+    if not SMALL and _loads_with_room > 0:
+        _loads_with_room -= 1
+    elif count_spare_bytes() < 0:
         gc.collect()
         if _gc.mem_free() < RESERVE_BYTES:
             # Dropping only some would leave a small heap nothing but gaps.

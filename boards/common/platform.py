@@ -1,5 +1,6 @@
 """What the firmware asks of the system that it runs on."""
 
+import gc
 import os
 import sys
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from firmware.jbd.update import Updater
 
 _EIO = 5
+# For all the pages of an edit, which take 50 kB, and for the garbage of a few writes.
+_EDITING_BYTES = 75_000
 # Smaller than any piece of the table of settings, which with its loading takes so many of these.
 _FILLER_WORDS = 56
 _FILLERS_TO_A_TABLE = 24
@@ -32,6 +35,9 @@ class Platform:
             sys.modules[name] = __import__(name)
         self.files = port.open_files()
         self.settings_file = Document(self.files, "settings", ("values", "held"))
+        self.crowded = False
+        # The pages that are still to be loaded for an edit.
+        self._ahead: list[int] = []
 
     def reset(self) -> None:
         machine.reset()
@@ -40,10 +46,24 @@ class Platform:
         pages.hold()
 
     def prepare_editor(self) -> bool:
-        return pages.load_ahead()
+        if not pages.held:
+            self._hold_for_editing()
+        elif self._ahead:
+            pages.load(self._ahead.pop(0) << 8)
+        else:
+            return False
+        return True
+
+    def _hold_for_editing(self) -> None:
+        """Collecting as pages load delays replies, so a heap with room is collected only first."""
+        if not (SMALL or pages.held):
+            gc.collect()
+            self.crowded = pages.count_spare_bytes() < _EDITING_BYTES
+            self._ahead = [] if self.crowded else list(pages.EDITING)
+        pages.hold(self.crowded)
 
     def open_editor(self) -> "Editor":
-        pages.hold(False)
+        self._hold_for_editing()
         # First, while the large blocks that the table will take are free.
         stored = self.settings_file.load()
         if self.settings_file.out_of_reach:

@@ -258,10 +258,13 @@ class Keeper(Task):
         return self._editor is not None and self._editor.unapplied
 
     def _load_next(self) -> None:
-        """The last step opens the editor. If one fails, a write will try for itself."""
+        """The last step opens the editor. If there is no room, that is left to a write."""
         try:
             if not (self._cycle_is_near() or self._platform.prepare_editor()):
-                self._editor = self._platform.open_editor()
+                if self._platform.crowded:
+                    self._editor_stays_ms = 0
+                else:
+                    self._editor = self._platform.open_editor()
         except (MemoryError, OSError):
             self._editor_stays_ms = 0
         loading = self._editor is None and self._editor_stays_ms > 0

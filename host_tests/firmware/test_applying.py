@@ -151,13 +151,16 @@ def test_memory_that_runs_out_on_the_way_loses_no_change(
     assert stored(simulation, "settings.b")["values"] == {name: 4210}
 
 
-def test_a_client_that_pauses_in_factory_mode_finds_the_editor_open_for_a_while(simulate):
+@pytest.mark.parametrize(("free_bytes", "loaded"), [(150_000, True), (70_000, False)])
+def test_factory_mode_opens_the_editor_for_a_while_if_there_is_room(simulate, free_bytes, loaded):
     simulation = simulate()
     keeper = simulation.mcu.keeper
+    pages = keeper._platform.prepare_editor.__globals__["pages"]
+    pages.count_spare_bytes = lambda: free_bytes - pages.RESERVE_BYTES
     simulation.run_for(2)
     assert keeper._editor is None
     tell(simulation, ENTER)
     simulation.run_for(0.3)
-    assert keeper._editor is not None
+    assert (keeper._editor is not None, pages.held) == (loaded, loaded)
     simulation.run_for(131)
-    assert keeper._editor is None
+    assert (keeper._editor, pages.held) == (None, False)

@@ -9,15 +9,16 @@ _CONFIGURING = ("*.configure", "*.reconfigure")
 _SERVING = ("*:Responder._read", "*:Responder._write", "*:Responder._leave_factory")
 # These give way while settings are changed.
 _GAUGING = ("*:Estimator.*", "*:Health.*", "*:GaugeTask._*")
-_RECORDING = ("*:Journal.note", "*:Journal._note_changes", "*:Keeper._write", "*:Keeper._try_step")
-# Each goes with a record, and in the tight form shares its page.
-_WITH_A_RECORD = ("*:Journal.begin", "*/state.py:.standing")
+_RECORDING = (
+    *("*:Journal.note", "*:Journal._note_changes", "*:Journal.begin", "*/state.py:.standing"),
+    *("*:Keeper._write", "*:Keeper._try_step", "*:Keeper._close_editor"),
+)
+_STARTING = ("*:Platform.__init__",)
+_PREPARING = ("*:Platform.prepare_*", "*:Platform._hold_*", "*._load_next")
+_BESIDE_SERVING = ("*:RequestParser.data", "*:Responder.disconnect")
 _BALANCING = ("*:Balancer._begin_pulse",)
 _ONLY_IF_SMALL = ("*/platform.py:._table_at_top",)
-_OPENING = (
-    *("*/start.py:._assemble", "*:Platform.open_*", "*:Platform.unload_*"),
-    *("*:Keeper.editor", "*:Keeper._load_next", "*:Keeper._close_editor"),
-)
+_OPENING = ("*/start.py:._assemble", "*:Keeper.editor", "*:Platform.open_*", "*:Platform.unload_*")
 
 
 def _in(path: str, names: str) -> tuple[str, ...]:
@@ -29,9 +30,9 @@ _USED_TOGETHER = (
     _in("/responder", "Responder._write")
     + _in("/service", ".write ._handler_of ._write_register ._take ._change ._check")
     + _in("/keeper", "Keeper.editor")
-    + _in("/frames", ".word_in")
+    + _in("/frames", ".word_in RequestParser.data")
     + _in("/readings", "Readings.cell_probes"),
-    _in("/platform", "Platform.open_editor Platform.begin_loading ._setting_names")
+    _in("/platform", "Platform.open_editor Platform._hold_* ._setting_names")
     + _in("/editor", "Editor.__init__ .SAFE_MV")
     + _in("/settings", "Settings.__init__")
     + _in("factory", ".CHEMISTRY .SETTINGS .BOUNDS"),
@@ -100,10 +101,16 @@ _BESIDE_THE_EDITOR = (
 # Half of the factory's values, and of no use to a write.
 _SELDOM_WANTED = _in("factory", ".NAMES .CELL_MODEL")
 _EDITING = (
-    "*/protection.py:*",
+    "*/protection.py:._SHARED",
     *_CONFIGURING,
     *_BESIDE_THE_EDITOR,
-    *("*:Responder._write", "*:Document.save", "*:Journal.*", "*:Keeper._write"),
+    *(
+        "*:Responder._write",
+        "*:Document.save",
+        "*:Journal.note",
+        "*:Journal._record",
+        "*:Keeper._write",
+    ),
     *("*/service.py:*", "*/parameters.py:*", "*/registers.py:*", "firmware/limits.py:*"),
     *("*/editor.py:*", "*/settings.py:*", "*/packed_table.py:*", "*/orderings.py:*"),
     *("*/reach.py:*", "*/comparators.py:*", "*/steps.py:*", "*/memory.py:*"),
@@ -111,7 +118,7 @@ _EDITING = (
 )
 
 LINKED = Policy(
-    (_STORING, _SERVING, _RECORDING, _BALANCING, _CONFIGURING + _ONLY_IF_SMALL),
+    (_STORING, _SERVING, _RECORDING, _BALANCING, _CONFIGURING + _ONLY_IF_SMALL + _STARTING),
     page_bytes=4000,
     keeps_unused=True,
     # An update calls that one with too little stack left for a stub.
@@ -121,7 +128,15 @@ LINKED = Policy(
     editing=_EDITING,
 )
 TIGHT = Policy(
-    (_STORING, _SERVING, _GAUGING, _RECORDING + _WITH_A_RECORD, _BALANCING, _CONFIGURING, _OPENING),
+    (
+        _STORING,
+        _SERVING + _BESIDE_SERVING,
+        _GAUGING,
+        _RECORDING,
+        _BALANCING,
+        _CONFIGURING,
+        _OPENING + _STARTING + _PREPARING,
+    ),
     page_bytes=700,
     keeps_unused=False,
     is_exposed=lambda name: name in native_names(),
