@@ -5,10 +5,11 @@ import sys
 
 from microbms.bench.budgets import MEASURES, main
 from microbms.bench.links import first_of_twenty_packs, storage_with_busy_links
+from microbms.bench.writes import settings_writes
 from microbms.pico import ImageUnavailableError
 
 if __name__ == "__main__":
-    measures = (*MEASURES, storage_with_busy_links, first_of_twenty_packs)
+    measures = (*MEASURES, storage_with_busy_links, first_of_twenty_packs, settings_writes)
     known = {measure.__name__: measure for measure in measures}
     parser = argparse.ArgumentParser(
         prog="python -m microbms.bench", description="Print each budget beside what is measured."
