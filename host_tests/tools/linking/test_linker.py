@@ -3,14 +3,14 @@
 import ast
 import re
 from textwrap import dedent
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 
 import pytest
 
 from microbms.compact import compact
 from microbms.errors import UserError
 from microbms.linking.layout import Layout, Policy
-from microbms.linking.name_table import with_names_first
+from microbms.linking.name_table import with_names_first, with_numbers_on_demand
 from microbms.linking.symbols import Symbols
 from microbms.linking.writing import Writer
 
@@ -125,6 +125,14 @@ def test_the_names_most_used_come_first_in_a_statement_that_never_runs():
     names = re.findall(r"__name__\.(\w+)", text)
     assert (names[0], names[-1]) == ("often", "a_long_word")
     exec(text, {"__name__": "module"})
+
+
+def test_constants_that_only_a_script_wants_are_no_names_until_it_asks():
+    source = "A = 1\nB = -2  # why\nC = 3\nD = 4\nE = 5\nF = 6\nG = (F,)\n"
+    module = ModuleType("trimmed")
+    exec(with_numbers_on_demand(source), vars(module))
+    assert [name for name in vars(module) if name.isupper()] == ["F", "G"]
+    assert [getattr(module, name, None) for name in "ABEFZ"] == [1, -2, 5, 6, None]
 
 
 def test_two_modules_may_use_one_name_and_a_function_may_import_either():

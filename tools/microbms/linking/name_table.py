@@ -1,4 +1,4 @@
-"""Orders a resident module's table of names, which the compiler fills as it meets them.
+"""Orders and trims a resident module's table of names, which the compiler fills as it meets them.
 
 The first 128 take one byte at each use, and the rest two. And a long string that is also a name is
 kept once, where each module and page would otherwise make an object of its own for it.
@@ -6,11 +6,35 @@ kept once, where each module and page would otherwise make an object of its own 
 
 import ast
 import keyword
+import re
 from collections import Counter
 from collections.abc import Iterator
 
 from microbms.linking.nodes import walk
 from microbms.linking.scopes import bound_in
+
+_NUMBER = re.compile(r"^([A-Z]\w*) = (-?\d+) *(?:#.*)?$", re.MULTILINE)
+# With fewer, the function would take more RAM than their names.
+_FEWEST_NUMBERS = 5
+_LOOK_UP = """
+def __getattr__(name):
+    words = {listed!r}.split()
+    if name not in words:
+        raise AttributeError(name)
+    return int(words[words.index(name) + 1])
+"""
+
+
+def with_numbers_on_demand(source: str) -> str:
+    """Compacting has written constants out wherever they are used, so only a script wants them."""
+    nodes = walk(ast.parse(source))
+    read = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Load)}
+    numbers = {name: value for name, value in _NUMBER.findall(source) if name not in read}
+    if len(numbers) < _FEWEST_NUMBERS:
+        return source
+    listed = " ".join(f"{name} {value}" for name, value in numbers.items())
+    kept = _NUMBER.sub(lambda line: "" if line[1] in numbers else line[0], source)
+    return kept + _LOOK_UP.format(listed=listed)
 
 
 def with_names_first(source: str, paged: str = "") -> str:

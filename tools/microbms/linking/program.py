@@ -14,7 +14,7 @@ from microbms.linking import policies
 from microbms.linking.board_file import flattened
 from microbms.linking.contents import idle_on, sources_for
 from microbms.linking.layout import Layout
-from microbms.linking.name_table import with_names_first
+from microbms.linking.name_table import with_names_first, with_numbers_on_demand
 from microbms.linking.nodes import parsed, walk
 from microbms.linking.renaming import shortened
 from microbms.linking.scopes import bound_in, imported_by, module_name
@@ -139,6 +139,7 @@ def _link(product: Product, form: Form) -> Program:
         modules[_FACTORY] = label
     else:
         modules |= {p: with_own_built_ins(modules[p]) for p in apart if p.startswith(_BUSY)}
+        modules |= {p: with_numbers_on_demand(modules[p]) for p in apart if p.startswith(_LINKS)}
         modules[_LOADER] += f"EDITING = {layout.editing_pages}\n"
         shims = {path: writer.redirected(text) for path in linked if (text := _shim(path, symbols))}
         modules, pages = modules | shims | {_ENTRY: _ENTRY_SHIM}, writer.pages()
