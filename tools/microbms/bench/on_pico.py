@@ -5,6 +5,7 @@ from pathlib import Path
 
 from microbms.bench.baseline import job_for
 from microbms.build import compile_module, device_files
+from microbms.compact import compact
 from microbms.jbd.client import request_frame
 from microbms.models.bq769x0.chip import Bq769x0
 from microbms.pico.board import EmulatedBoard
@@ -28,6 +29,8 @@ class Bench(EmulatedBoard):
         files = device_files(product)
         for name in ("probe", "usual"):
             source = Path(__file__).with_name(f"{name}.py").read_text(encoding="utf-8")
+            # The probe's heap counts as the firmware's. The baseline stays as it was written.
+            source = compact({name: source})[name] if name == "probe" else source
             files[f"{name}.mpy"] = compile_module(f"{name}.py", source)
         files["usual.json"] = json.dumps(job_for(product)).encode()
         files["main.py"] = b"import probe\nprobe.watch()\n" + files["main.py"]

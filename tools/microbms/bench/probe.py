@@ -64,6 +64,8 @@ def watch(cycle_class: "Any" = None) -> None:
         from firmware.bms import Bms
 
         cycle_class = Bms
+        # That module is only a build's shim for scripts, and no part of what is measured.
+        del sys.modules["firmware.bms"], sys.modules["firmware"].bms
     _run = cycle_class.run
     cycle_class.run = _marked_run
 

@@ -13,6 +13,8 @@ _RECORDING = (
     *("*:Journal.note", "*:Journal._note_changes", "*:Journal.begin", "*/state.py:.standing"),
     *("*:Keeper._write", "*:Keeper._try_step", "*:Keeper._close_editor"),
 )
+# Once in a charge, or for one request that few clients make.
+_LEARNING = ("*:Health._learn", "*:Gauge.set_health", "*:Gauge.minutes_to")
 _STARTING = ("*:Platform.__init__",)
 _PREPARING = ("*:Platform.prepare_*", "*:Platform._hold_*", "*._load_next")
 _BESIDE_SERVING = ("*:RequestParser.data", "*:Responder.disconnect")
@@ -118,7 +120,14 @@ _EDITING = (
 )
 
 LINKED = Policy(
-    (_STORING, _SERVING, _RECORDING, _BALANCING, _CONFIGURING + _ONLY_IF_SMALL + _STARTING),
+    (
+        _STORING,
+        _SERVING,
+        _RECORDING,
+        _BALANCING,
+        _CONFIGURING + _ONLY_IF_SMALL + _STARTING,
+        _LEARNING,
+    ),
     page_bytes=4000,
     keeps_unused=True,
     # An update calls that one with too little stack left for a stub.
