@@ -10,7 +10,7 @@ from microbms.product import Product, load_product
 
 _BUDGET_MS = 30
 # These wait for flash, which may stop a real board for 400 ms; for the editor to load, which the
-# heap's budget keeps out of RAM; or for a chip to be set up anew. They are shown, and most are over.
+# heap's budget keeps out of RAM; or for a chip to be set up anew. Most take over 30 ms.
 _WITHOUT_BUDGET = ("save", "without a pause", "comparator")
 _READ, _WRITE = 0xA5, 0x5A
 _ENTER = request_frame(_WRITE, 0x00, b"\x56\x78")
