@@ -23,6 +23,12 @@ def __getattr__(name):
         raise AttributeError(name)
     return int(words[words.index(name) + 1])
 """
+_CLASS = re.compile(r"^class \w+(\(\w*\))?:\n", re.MULTILINE)
+
+
+def without_class_labels(source: str) -> str:
+    """MicroPython puts two names in every class's table, and reads neither."""
+    return _CLASS.sub(r"\g<0>    del __module__, __qualname__\n", source)
 
 
 def with_numbers_on_demand(source: str) -> str:

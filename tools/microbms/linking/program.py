@@ -14,7 +14,11 @@ from microbms.linking import policies
 from microbms.linking.board_file import flattened
 from microbms.linking.contents import idle_on, sources_for
 from microbms.linking.layout import Layout
-from microbms.linking.name_table import with_names_first, with_numbers_on_demand
+from microbms.linking.name_table import (
+    with_names_first,
+    with_numbers_on_demand,
+    without_class_labels,
+)
 from microbms.linking.nodes import parsed, walk
 from microbms.linking.renaming import shortened
 from microbms.linking.scopes import bound_in, imported_by, module_name
@@ -140,6 +144,8 @@ def _link(product: Product, form: Form) -> Program:
     else:
         modules |= {p: with_own_built_ins(modules[p]) for p in apart if p.startswith(_BUSY)}
         modules |= {p: with_numbers_on_demand(modules[p]) for p in apart if p.startswith(_LINKS)}
+        modules |= {p: without_class_labels(modules[p]) for p in resident if p in apart}
+        modules[_CORE] = without_class_labels(modules[_CORE])
         modules[_LOADER] += f"EDITING = {layout.editing_pages}\n"
         shims = {path: writer.redirected(text) for path in linked if (text := _shim(path, symbols))}
         modules, pages = modules | shims | {_ENTRY: _ENTRY_SHIM}, writer.pages()
