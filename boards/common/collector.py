@@ -10,16 +10,14 @@ if TYPE_CHECKING:
 
     from firmware.readings import Readings
 
-# Half a minute awake, in which the gauge and a display leave some 50 kB.
-_CYCLES = 240
-# Busy links to an inverter fill the heap in 10 s, and MicroPython would then collect at any moment.
-_CYCLES_WITH_LINKS = 52
+# In this time the gauge and a display leave some 50 kB.
+_EVERY_MS = 30_000
+# Busy links to an inverter fill the heap in 12 s, and MicroPython would then collect at any moment.
+_WITH_LINKS_MS = 10_000
 _PATIENCE_CYCLES = 2
 
 
 class Collector(Task):
-    period_ms = 0
-
     def __init__(
         self,
         readings: "Readings",
@@ -29,15 +27,16 @@ class Collector(Task):
         """`request_begun` tells whether JBD's UART holds a byte."""
         self._readings = readings
         self._request_begun = request_begun
-        self._cycles = self._left = _CYCLES_WITH_LINKS if links else _CYCLES
+        self.period_ms = self._every_ms = _WITH_LINKS_MS if links else _EVERY_MS
+        self._late_cycles = 0
 
     def run(self, elapsed_ms: int) -> None:
-        self._left -= 1
-        if self._left <= _PATIENCE_CYCLES and self._is_good_moment():
-            self._left = self._cycles
-            gc.collect()
-
-    def _is_good_moment(self) -> bool:
         # A cycle that has read the cells has kept the other links waiting long enough already.
-        quiet = self._readings.age_ms or self._left <= 0
-        return bool(quiet and not self._request_begun()) or self._left < -_PATIENCE_CYCLES
+        quiet = self._readings.age_ms or self._late_cycles >= _PATIENCE_CYCLES
+        if (quiet and not self._request_begun()) or self._late_cycles > 2 * _PATIENCE_CYCLES:
+            self._late_cycles = 0
+            self.period_ms = self._every_ms
+            gc.collect()
+        else:
+            self._late_cycles += 1
+            self.period_ms = 0

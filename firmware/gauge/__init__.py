@@ -97,13 +97,13 @@ class Gauge:
         # What is shown waits, if the estimate is coming toward it.
         gap_mah = self.estimate_mah - self.remaining_mah
         if whole_mah < 0:
-            self._move(max(whole_mah, min(gap_mah, 0)))
+            self._move(whole_mah if gap_mah < whole_mah else gap_mah if gap_mah < 0 else 0)
             self.cycle_progress_mah -= whole_mah
             if self.cycle_progress_mah >= self.cycle_capacity_mah:
                 self.cycle_progress_mah -= self.cycle_capacity_mah
                 self.cycles += 1
         elif self._readings.flow != DISCHARGE:
-            self._move(min(whole_mah, max(gap_mah, 0)))
+            self._move(whole_mah if gap_mah > whole_mah else gap_mah if gap_mah > 0 else 0)
 
     def cell_mv(self) -> int:
         """The voltage of one cell that is empty with the lowest cell, and full with the highest."""

@@ -1,5 +1,6 @@
 """When garbage is collected. `make bench` times the reply that meets it."""
 
+from operator import sub
 from types import SimpleNamespace
 
 import pytest
@@ -9,15 +10,20 @@ from microbms import device
 
 
 def collections(cycles, age_ms, request_begun, **options):
-    """The cycles after which there was one, counted from 1."""
-    found = []
-    gc = SimpleNamespace(collect=lambda: found.append(cycle))
-    module = device.Importer({"gc": gc})("boards.common.collector")
+    """The cycles after which there was one, counted from 1. Each takes 100 ms."""
+    found, now = [], SimpleNamespace(cycle=0)
+    gc = SimpleNamespace(collect=lambda: found.append(now.cycle))
+    load = device.Importer({"gc": gc})
     readings = SimpleNamespace()
-    collector = module.Collector(readings, lambda: request_begun(cycle), **options)
-    for cycle in range(1, cycles + 1):
-        readings.age_ms = age_ms(cycle)
-        collector.run(130)
+    collector = load("boards.common.collector").Collector(
+        readings, lambda: request_begun(now.cycle), **options
+    )
+    ticks = SimpleNamespace(ticks_ms=lambda: 100 * now.cycle, ticks_diff=sub)
+    cycle = SimpleNamespace(period_ms=100, run=lambda elapsed_ms: None)
+    scheduler = load("firmware.scheduler").Scheduler(ticks, None, cycle, [collector])
+    for now.cycle in range(1, cycles + 1):
+        readings.age_ms = age_ms(now.cycle)
+        scheduler.run_due(False)
     return found
 
 
@@ -25,18 +31,23 @@ def never(cycle):
     return 0
 
 
-def test_it_comes_every_240_cycles_and_every_52_with_links():
-    assert collections(500, never, never) == [240, 480]
-    assert collections(110, never, never, links=True) == [52, 104]
+def always(cycle):
+    return 1
 
 
-def test_it_comes_a_little_early_for_a_cycle_that_has_read_no_cells():
-    assert collections(300, lambda cycle: cycle % 2 * 130, never) == [239]
+def test_it_comes_every_30_s_and_every_10_with_links():
+    assert collections(700, always, never) == [300, 600]
+    assert collections(250, always, never, links=True) == [100, 200]
 
 
-@pytest.mark.parametrize(("busy_until", "expected"), [(240, 241), (241, 242), (1000, 243)])
+def test_it_waits_up_to_two_cycles_for_one_that_has_read_no_cells():
+    assert collections(400, lambda cycle: cycle % 2, never) == [301]
+    assert collections(400, never, never) == [302]
+
+
+@pytest.mark.parametrize(("busy_until", "expected"), [(300, 301), (303, 304), (1000, 305)])
 def test_it_waits_for_a_request_that_has_begun_but_not_for_a_flood(busy_until, expected):
-    assert collections(300, never, lambda cycle: cycle <= busy_until) == [expected]
+    assert collections(400, always, lambda cycle: cycle <= busy_until) == [expected]
 
 
 def test_a_board_answers_a_request_that_a_cycle_has_kept_waiting_before_it_collects(
@@ -49,7 +60,7 @@ def test_a_board_answers_a_request_that_a_cycle_has_kept_waiting_before_it_colle
     hardware.jbd_line.to_host.on_start_bit = lambda: order.append("reply")
     simulation.run_until(lambda: not chip.alert, 1, 0.0001)
     simulation.run_for(0.02)
-    collector._left = 1
+    collector.period_ms, collector._late_cycles = 0, 2
     simulation.run_until(lambda: chip.alert, 1, 0.0001)
     hardware.jbd_line.to_mcu.send(read_request(0x03))
     simulation.run_for(0.3)

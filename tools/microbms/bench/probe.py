@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _memory: "Any" = gc
 _busy = Pin(23, Pin.OUT, value=0)
+_begin, _end = _busy.on, _busy.off
 _collecting = Pin(25, Pin.OUT, value=0)
 _run: "Any" = None
 _auditing = False
@@ -36,9 +37,9 @@ def _marked_run(self: object, elapsed_ms: int) -> None:
     global _allocated_bytes
     # Asking takes milliseconds, so it is done only while nothing is being timed.
     before = _memory.mem_alloc() if _auditing else 0
-    _busy.on()
+    _begin()
     _run(self, elapsed_ms)
-    _busy.off()
+    _end()
     if _auditing:
         _allocated_bytes += abs(_memory.mem_alloc() - before)
 
