@@ -36,7 +36,7 @@ def state_of(thing):
         elif id(item) in seen or not module.startswith(("firmware", "drivers")):
             state[path] = getattr(item, "name", module)
         # These change with every transfer on the bus, or hold the editor itself.
-        elif not module.endswith(("link", "dozer", "keeper")):
+        elif not module.endswith(("link", "i2c_dma", "dozer", "keeper")):
             seen.add(id(item))
             waiting.append((path, getattr(item, "__dict__", {})))
     return set(state.items())

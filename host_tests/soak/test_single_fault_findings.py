@@ -26,7 +26,9 @@ def test_an_open_shunt_does_not_pass_for_the_discharge_that_lifts_an_overvoltage
 
 
 def test_a_setting_comes_into_force_though_memory_runs_out_as_it_is_applied():
-    assert out_of_memory_in(VEHICLE, situations.tightening, " Bms.configure").failures == []
+    assert (
+        out_of_memory_in(VEHICLE, situations.tightening, " Protection.reconfigure").failures == []
+    )
 
 
 def test_a_start_up_that_runs_out_of_memory_is_made_again():

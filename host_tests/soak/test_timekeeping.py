@@ -54,7 +54,7 @@ def test_no_counter_bursts_in_a_year_of_one_condition(condition):
 def test_a_counter_without_an_end_is_found():
     def counting(trial):
         task = trial.mcu.scheduler.tasks[-1]
-        task.lived_ms = 0
+        task.lived_ms = task.period_ms = 0
         task.run = lambda elapsed_ms: setattr(task, "lived_ms", task.lived_ms + elapsed_ms)
 
     assert counters.wind_forward(BARE, counting)[1] == ["Collector.lived_ms"]

@@ -22,6 +22,12 @@ def _contents(holder):
         return holder.items()
     if isinstance(holder, (list, tuple)):
         return enumerate(holder)
-    if getattr(type(holder), "__module__", "").startswith(_DEVICE_MODULES):
-        return holder.__dict__.items()
-    return ()
+    return holder.__dict__.items() if _is_device_object(holder) else ()
+
+
+def _is_device_object(thing):
+    kind = type(thing)
+    if hasattr(kind, "__module__"):
+        return kind.__module__.startswith(_DEVICE_MODULES)
+    # On MicroPython the built-in classes have none, nor have those of a linked build.
+    return hasattr(thing, "__dict__") and kind.__name__ not in ("module", "type")
