@@ -134,6 +134,8 @@ class _Checks:
         if overvoltage and self._rules.when != (DISCHARGE,):
             bench = self._bench()
             bench.trip(overvoltage)
+            # A pulse may begin with the trip, and a BQ76952 shows it up to a second later.
+            bench.hold(1)
             high_v = self._rules.stop.low if self._rules.stop else overvoltage.past
             bleeds = self._bleeds(bench, self._base_v, high_v) and bench.tripped(overvoltage)
             yield _SUBJECT.true("continues through an over-voltage trip", bleeds)

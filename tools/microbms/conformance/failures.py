@@ -124,7 +124,8 @@ def busbars(trial: Trial) -> Iterator[Row]:
     subject = Subject("busbars of 4 mΩ at 100 A")
     for compensated in (False, True):
         changes = {f"busbar{point + 1}_uohm": 4000 for point in range(len(cells) * compensated)}
-        bench = trial.bench(**changes)
+        # At the step in current, the balancer may take a busbar for a high cell: docs/safety.md.
+        bench = trial.bench(balance_enabled=0, **changes)
         for cell in cells:
             bench.hardware.sense_wires.add_busbar(cell, 0.004)
         bench.drive(CHARGE, 100)
