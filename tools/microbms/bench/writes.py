@@ -9,9 +9,6 @@ from microbms.pico.board import EmulatedBoard
 from microbms.product import Product, load_product
 
 _BUDGET_MS = 30
-# These wait for flash, which may stop a real board for 400 ms; for the editor to load, which the
-# heap's budget keeps out of RAM; or for a chip to be set up anew. Most take over 30 ms.
-_WITHOUT_BUDGET = ("save", "without a pause", "comparator")
 _READ, _WRITE = 0xA5, 0x5A
 _ENTER = request_frame(_WRITE, 0x00, b"\x56\x78")
 _LEAVE = request_frame(_WRITE, 0x01, b"\x00\x00")
@@ -87,8 +84,7 @@ class Client(EmulatedBoard):
 
     def figures(self) -> Iterator[Figure]:
         for what, worst_ms in self.worst_ms.items():
-            exempt = any(words in what for words in _WITHOUT_BUDGET)
-            yield Figure(what, worst_ms, None if exempt else _BUDGET_MS, "ms")
+            yield Figure(what, worst_ms, _BUDGET_MS, "ms")
 
 
 def later_writes(product: Product) -> Iterator[Figure]:
