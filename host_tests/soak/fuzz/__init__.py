@@ -40,6 +40,8 @@ def fuzz(name, runs):
 
 def fuzz_in(corpus, name, runs):
     command = [sys.executable, "-m", __name__, name, "--runs", str(runs), "--corpus", corpus]
+    # Started from here, it would count this process's peak memory toward its own limit.
+    command = ["sh", "-c", '"$@"; exit $?', "sh", *command]
     result = subprocess.run(command, capture_output=True, errors="replace", check=False)
     lines = result.stdout.splitlines()
     findings = [line.removeprefix(FINDING) for line in lines if line.startswith(FINDING)]
