@@ -34,7 +34,7 @@ _STOP_US = const(25)
 _STEP_US = const(50)
 # A hundred bytes at 100 kHz, and a fifth more.
 _MOST_STEPS = const(220)
-# A read that never ends holds its sample up, so the next is tried only after this many.
+# A read that never ends holds its sample up, so this many calls of `arm` then do nothing.
 _RESTING_TURNS = const(40)
 _ETIMEDOUT = const(110)
 

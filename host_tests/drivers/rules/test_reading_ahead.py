@@ -145,7 +145,7 @@ def test_a_use_of_the_bus_waits_for_the_read_and_its_stop_and_leaves_the_sample(
     assert chip.driver.take()
 
 
-def test_a_read_that_never_ends_is_stopped_and_the_next_40_samples_are_polled(chip):
+def test_a_read_that_never_ends_is_stopped_and_the_next_40_turns_do_not_arm(chip):
     chip.bus.start(None)
     assert (chip.bus.i2c, chip.log[-221:]) == (chip, [STATUS, *[50] * 220])
     assert not chip.bus.finish()
