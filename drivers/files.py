@@ -16,6 +16,7 @@ class Files:
     def __init__(self, os: "Any", folder: str = "/data") -> None:
         self._os = os
         self._folder = folder
+        self._ahead: bytes | None = None
 
     def names(self) -> "list[str]":
         try:
@@ -49,9 +50,16 @@ class Files:
     def append(self, name: str, data: bytes) -> None:
         self._write(name, "ab", data)
 
+    def write_ahead(self, name: str, data: bytes) -> None:
+        """The first half of a `replace` that is to follow. The file itself stays as it is."""
+        self._write(name + ".new", "wb", data)
+        self._ahead = data
+
     def replace(self, name: str, data: bytes) -> None:
         """Opening a file to write empties it at once; a rename swaps it whole."""
-        self._write(name + ".new", "wb", data)
+        ahead, self._ahead = self._ahead, None
+        if ahead is not data:
+            self._write(name + ".new", "wb", data)
         self._os.rename(f"{self._folder}/{name}.new", f"{self._folder}/{name}")
 
     def remove(self, name: str) -> None:

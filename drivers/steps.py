@@ -10,14 +10,23 @@ _SLACK_PERCENT = 3
 
 def step_for(name: str, wanted: int, steps: "Sequence[int]") -> int:
     """The index of the highest step that is no looser than `wanted`."""
-    slack = wanted // 100 * _SLACK_PERCENT
-    if not steps[0] - slack <= wanted <= steps[-1] + slack:
+    if not reaches(wanted, steps):
         raise out_of_reach(name, wanted, steps[0], steps[-1])
-    index = 0
-    # Of two steps that both meet the request, the nearer one is meant.
-    while index + 1 < len(steps) and steps[index + 1] - wanted <= min(slack, wanted - steps[index]):
+    most = wanted + wanted // 100 * _SLACK_PERCENT
+    index = -1
+    below = steps[0]
+    for step in steps:
+        # Of two steps that both meet the request, the nearer one is meant.
+        if index >= 0 and (step > most or step + below > 2 * wanted):
+            break
         index += 1
+        below = step
     return index
+
+
+def reaches(wanted: int, steps: "Sequence[int]") -> bool:
+    slack = wanted // 100 * _SLACK_PERCENT
+    return steps[0] - slack <= wanted <= steps[-1] + slack
 
 
 def out_of_reach(name: str, wanted: int, low: int, high: int) -> ValueError:

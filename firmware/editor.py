@@ -10,7 +10,7 @@ from firmware.storage.journal import SETTINGS, STORAGE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from firmware.bms import Bms
@@ -170,6 +170,10 @@ class Editor:
         bms.readings.settings_lost = self.lost
         bms.readings.settings_crossed = bool(self.settings.held)
 
+    def in_force(self) -> bool:
+        """Whether protection has all changes. Other parts may still be waiting for them."""
+        return not self.unapplied or (self._in_step and not self._changed)
+
     def apply(self, bms: "Bms", journal: "Journal") -> None:
         """Put all changes in force, in one go."""
         while self.unapplied:
@@ -200,7 +204,7 @@ class Editor:
     def _reconfigure(self, bms: "Bms", changed: "list[str]") -> None:
         guards = bms.protection.guards
         if concerns(changed, FOR_COMPARATORS):
-            bms.front_end.configure(self.settings.values)
+            bms.front_end.reconfigure(self.settings.values)
         part: Any
         for part in bms.parts:
             if hasattr(part, "reconfigure"):
@@ -216,12 +220,19 @@ class Editor:
         self._waiting.pop(0)
 
     def save(self) -> None:
+        list(self.saving())
+
+    def saving(self) -> "Iterator[None]":
+        """A change that comes between two steps is left for the next save."""
         if self.unsaved:
+            in_force, lost, known = self.settings.values, self.lost, not self._foreign
             values = dict(self._foreign)
             values.update(self.settings.differences(self._factory))
-            self._document.save({"values": values, "held": self.settings.held, "lost": self.lost})
-            self.unsaved = False
-            self._document.checked_seal = None if self._foreign else self._document.seal
+            yield from self._document.saving(
+                {"values": values, "held": self.settings.held, "lost": lost}
+            )
+            self.unsaved = self.settings.values is not in_force or self.lost != lost
+            self._document.checked_seal = self._document.seal if known else None
 
     def _is_new(self, name: str, value: object) -> bool:
         return name not in self._factory or bool(value != self[name])

@@ -60,6 +60,10 @@ class FrontEnd:
         """Take the comparator settings, or raise ValueError if the chip cannot give one."""
         raise NotImplementedError
 
+    def reconfigure(self, settings: "dict[str, int]") -> None:
+        """The same, but whatever takes the chip long may be left to the next polls."""
+        self.configure(settings)
+
     def set_up_early(self, settings: "dict[str, int]") -> None:
         """Begin whatever the chip can do while the rest loads. `configure` is still to come."""
 

@@ -157,7 +157,7 @@ class VoltageGuard(LevelGuard):
     def configure(self, limit: "Limit", settings: "Settings", readings: "Readings") -> None:
         super().configure(limit, settings, readings)
         # No current lasts that is this large. It is what an open sense line reads as.
-        self._implausible_ma: int = settings["short_circuit_ma"]
+        self.implausible_ma: int = settings["short_circuit_ma"]
 
     def update(self, readings: "Readings", elapsed_ms: int) -> None:
         if not self.busy and elapsed_ms >= _SLEEPING_CYCLE_MS:
@@ -170,7 +170,7 @@ class VoltageGuard(LevelGuard):
         return super().exceeded(readings) and not self._relieved(readings)
 
     def _relieved(self, readings: "Readings") -> bool:
-        return 0 < self._relief_ma < self.sense * readings.discharge_ma < self._implausible_ma
+        return 0 < self._relief_ma < self.sense * readings.discharge_ma < self.implausible_ma
 
     def _may_release(self, readings: "Readings", elapsed_ms: int) -> bool:
         return self._gives_way(readings) or super()._may_release(readings, elapsed_ms)

@@ -4,6 +4,7 @@ from typing import Protocol
 
 from firmware.editor import Editor
 from firmware.jbd.access import Access
+from firmware.jbd.early import EarlyWrites
 from firmware.jbd.update import Updater
 from firmware.settings import Settings
 from firmware.storage.document import Document
@@ -19,6 +20,8 @@ class Files(Protocol):
     def read_part(self, name: str, offset: int, size_bytes: int) -> bytes: ...
     def append(self, name: str, data: bytes) -> None: ...
     def remove(self, name: str) -> None: ...
+    def write_ahead(self, name: str, data: bytes) -> None:
+        """May do a part of the `replace` that is to follow."""
     def replace(self, name: str, data: bytes) -> None:
         """A power cut leaves the old content or the new."""
 
@@ -32,8 +35,9 @@ class Platform(Protocol):
         """Take a short step in loading the code that changes settings. False if none is left."""
     @property
     def crowded(self) -> bool:
-        """Whether the heap has turned out to have no room for all that code at once."""
+        """Whether the heap is known to have no room for all that code at once."""
     def open_editor(self) -> Editor: ...
+    def open_early_writes(self, access: Access) -> EarlyWrites: ...
     def open_updater(self, access: Access) -> Updater: ...
     def is_small(self) -> bool: ...
     def make_way(self) -> None: ...

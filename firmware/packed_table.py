@@ -39,12 +39,18 @@ class PackedTable:
         ranges: bytes,
         texts: "dict[str, str]",
         checksum: int,
+        remembers: bool = False,
     ) -> None:
-        """Keys and rows may come in matching pieces, of which a key's first byte chooses one."""
+        """Keys and rows may come in matching pieces, of which a key's first byte chooses one.
+
+        One that `remembers` finds a default a second time three times as fast, for more RAM.
+        """
         whole = isinstance(keys, bytes)
         self._pieces: Any = ((keys, rows),) if whole else tuple(zip(keys, rows))
         self._ranges = ranges
-        self._texts = texts
+        # The texts, and any other defaults that are remembered.
+        self._known: dict[str, Any] = dict(texts) if remembers else texts
+        self._remembers = remembers
         self._names = names
         # Of all names, with a space between each two.
         self.checksum = checksum
@@ -61,7 +67,7 @@ class PackedTable:
             raise KeyError(name)
         default, place = unpack_from(ROW, rows, at // _KEY_BYTES * _ROW_BYTES)
         low, high = unpack_from(RANGE, self._ranges, place * _RANGE_BYTES)
-        return Row(low, high, self._texts.get(name, default))
+        return Row(low, high, self._known.get(name, default))
 
     def __iter__(self) -> "Iterator[str]":
         """A name is stored as how much it shares with the one before, a length, and the rest."""
@@ -76,14 +82,17 @@ class PackedTable:
 
     def default(self, name: str) -> "Any":
         """It ends the deepest chains of calls, and so makes none. Its frame fits on the stack."""
-        if name in self._texts:
-            return self._texts[name]
+        if name in self._known:
+            return self._known[name]
         key = pack(KEY, crc32(name.encode()))
         keys, rows = self._pieces[key[0] % len(self._pieces)]
         at = keys.find(key)
         if at % _KEY_BYTES:
             raise KeyError(name)
-        return unpack_from(ROW, rows, at // _KEY_BYTES * _ROW_BYTES)[0]
+        if not self._remembers:
+            return unpack_from(ROW, rows, at // _KEY_BYTES * _ROW_BYTES)[0]
+        self._known[name] = unpack_from(ROW, rows, at // _KEY_BYTES * _ROW_BYTES)[0]
+        return self._known[name]
 
 
 class Overlay:

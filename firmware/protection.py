@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 _read = getattr
 # The settings that every guard of a kind reads, beside those that are named after its limit.
 _SHARED = {
-    "short_circuit_ma": VoltageGuard,
     "overvoltage_release_ma": OvervoltageGuard,
     "overvoltage_release_permille": OvervoltageGuard,
     "undervoltage_release_ma": UndervoltageGuard,
@@ -66,12 +65,18 @@ class Protection:
         for name in changed:
             if name in _SHARED:
                 names += [g.name for g in self.guards if isinstance(g, _SHARED[name])]
+        for guard in self.guards if "short_circuit_ma" in changed else ():
+            # A stock client sets this one, and would wait long for all of these to be configured.
+            if isinstance(guard, VoltageGuard):
+                guard.implausible_ma = settings["short_circuit_ma"]
         limit = None
         for table in (faults(names), alarms([name for name in changed if "_alarm" in name])):
             for limit in table:
                 self._take(limit, settings)
-        if limit:
+        if limit and any(map(_may_be_threshold, changed)):
             self._survey()
+        elif limit:
+            self._summarise()
 
     def _take(self, limit: "Limit", settings: "Settings") -> None:
         """`guards` stays in the table's order, and is a new list only if one comes or goes."""
@@ -251,6 +256,11 @@ class Protection:
             self.latched |= tripped.blocks
         if tripped.comparator or not tripped.bit & self._excused:
             self.permits &= ~tripped.blocks
+
+
+def _may_be_threshold(setting: str) -> bool:
+    """Or a switch for one. A comparator's threshold is in the chip, and its guard never goes."""
+    return not (setting.endswith("_ms") or "_release_" in setting or "2_m" in setting)
 
 
 def _rank(guard: "Guard") -> "tuple[bool, int]":

@@ -27,8 +27,8 @@ _LOADING_THRESHOLD_BYTES = 40_000
 _SMALL_THRESHOLD_BYTES = 4000
 # The longest loop runs through this many. With fewer, it would load one at every call.
 _STARTING_PAGES = 3
-# Twice what a large board's pages take on average.
-_PAGE_BYTES = 8000
+# A large board's pages take 2.5 kB on average.
+_PAGE_BYTES = 3000
 
 # The pages that a change of settings runs through. The build lists them, for a large board.
 EDITING: "tuple[int, ...]" = ()
@@ -97,10 +97,10 @@ def let_go() -> None:
     global held, _starting
     held = _starting = False
     release()
-    # A call with a large frame borrows it from the heap, and finds it far sooner among gaps.
-    gc.collect()
-    if not SMALL:
-        # Those frames count toward the threshold too, and would bring collections into the cycle.
+    if SMALL:
+        gc.collect()
+    else:
+        # Borrowed frames count toward it too, and would bring collections into the cycle.
         _gc.threshold(-1)
 
 
@@ -112,8 +112,9 @@ def release() -> None:
     if not held:
         _keep(0)
         _shelf.put_away()
-    elif not SMALL:
-        # The links are quiet now. Later a client's request would find the heap full.
+    if not SMALL:
+        # The links are quiet now. Later a client's request would find the heap full. And a call
+        # with a large frame borrows it from the heap, and finds it far sooner among gaps.
         gc.collect()
 
 

@@ -29,6 +29,7 @@ _MODULES = (
     "firmware.gauge.set_up",
     "firmware.inverter.set_up",
     "firmware.jbd.commands",
+    "firmware.jbd.early",
     "firmware.jbd.extension",
     "firmware.jbd.history",
     "firmware.jbd.parameters",

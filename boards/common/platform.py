@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
     from firmware.editor import Editor
     from firmware.jbd.access import Access
+    from firmware.jbd.early import EarlyWrites
     from firmware.jbd.update import Updater
 
 _EIO = 5
@@ -35,7 +36,7 @@ class Platform:
             sys.modules[name] = __import__(name)
         self.files = port.open_files()
         self.settings_file = Document(self.files, "settings", ("values", "held"))
-        self.crowded = False
+        self.crowded = bool(SMALL)
         # The pages that are still to be loaded for an edit.
         self._ahead: list[int] = []
 
@@ -77,8 +78,9 @@ class Platform:
         from firmware.packed_table import PackedTable
         from firmware.settings import Settings
 
+        remembers = not (self.crowded or pages.is_starting())
         return Editor(
-            Settings(SETTINGS, BOUNDS, PackedTable(_setting_names, *(table or TABLE))),
+            Settings(SETTINGS, BOUNDS, PackedTable(_setting_names, *(table or TABLE), remembers)),
             CHEMISTRY,
             self.settings_file,
             _check_hardware,
@@ -86,6 +88,13 @@ class Platform:
             stored,
             _check_hardware,
         )
+
+    def open_early_writes(self, access: "Access") -> "EarlyWrites":
+        from factory import SURE_WORDS
+
+        from firmware.jbd.early import EarlyWrites
+
+        return EarlyWrites(access, SURE_WORDS)
 
     def update_pending(self) -> bool:
         """Whether this start follows an update whose end is not yet on record."""

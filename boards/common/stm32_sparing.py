@@ -36,6 +36,9 @@ class SparingFiles(Files):
         name = _only_copy(name)
         return (name == _STATE and self._unwritten_state) or self._stored(name)
 
+    def write_ahead(self, name: str, data: bytes) -> None:
+        """A second file would cost more erases."""
+
     def replace(self, name: str, data: bytes) -> None:
         """In place and never shorter, which as a rule takes one erase and leaves FAT's table be."""
         name = _only_copy(name)

@@ -45,6 +45,9 @@ _BALANCING_REFRESH_MS = const(2000)
 _ALERT_OVERDUE_MS = const(200)
 _SECOND_TRY_MS = const(60)
 _MODE_CHANGE_US = const(1000)
+# A change keeps the FETs open, so if polls come more slowly than this, one of them ends it.
+_SLOWEST_STEP_MS = const(50)
+_NEXT_STEP_MS = const(1)
 _FAILURES_BEFORE_RESTART = const(3)
 
 
@@ -78,6 +81,8 @@ class Bq76952(FrontEnd):
         self._shunt_uohm = shunt_uohm
         self._thermistor_pins: list[int] = []
         self._patches: list[Patch] = []
+        # Those of a change that the running chip does not have yet.
+        self._unwritten: list[Patch] = []
         self._steps: Iterator[None] | None = None
         self._configured = False
         self._wait_ms = 0
@@ -95,18 +100,26 @@ class Bq76952(FrontEnd):
     def thermometer(self, pin: int) -> Thermometer:
         """On TS1, TS2, TS3, HDQ, DCHG or DDSG, counted from 0. Call this before `configure`."""
         self._thermistor_pins.append(pin)
+        self._patches = []
         return Thermometer(self._temperatures, pin)
 
     def configure(self, settings: "dict[str, int]") -> None:
         """The chip takes a change only with its FETs open, so one opens them for a moment."""
+        self.reconfigure(settings)
+        self._finish_change()
+
+    def reconfigure(self, settings: "dict[str, int]") -> None:
         from drivers.bq76952.comparators import plan
-        from drivers.bq76952.memory import patches
+        from drivers.bq76952.memory import patches, with_comparators
 
         codes, self.limits_in_force = plan(settings, self._shunt_uohm)
-        wanted = patches(settings, codes, self._inputs, self._thermistor_pins, _WATCHDOG_S)
+        if self._patches:
+            wanted = with_comparators(self._patches, settings, codes)
+        else:
+            wanted = patches(settings, codes, self._inputs, self._thermistor_pins, _WATCHDOG_S)
         changed = [patch for patch in wanted if patch not in self._patches]
         if changed and self._configured:
-            self._change(changed)
+            self._unwritten += changed
         elif changed:
             self._steps = None
         elif self._wait_ms == _SETTLE_MS and not self.ready:
@@ -126,6 +139,8 @@ class Bq76952(FrontEnd):
 
     def poll(self, elapsed_ms: int) -> bool:
         try:
+            if self._unwritten:
+                return self._go_on_changing(elapsed_ms)
             if self._configured:
                 return self._read(elapsed_ms)
             self._start()
@@ -138,7 +153,8 @@ class Bq76952(FrontEnd):
         # Until the chip is set up its FETs are blocked, or it cannot be reached.
         if self._configured:
             try:
-                self._fets.allow(wanted if self.ready else wanted & self._fets.closed)
+                may_close = self.ready and not self._steps
+                self._fets.allow(wanted if may_close else wanted & self._fets.closed)
             except OSError:
                 self._failed()
             self._report()
@@ -150,13 +166,14 @@ class Bq76952(FrontEnd):
         self._balancing.put_data(1, mask >> 8)
         self._bleeding = mask != 0
         self._balancing_due_ms = 0
-        if self._configured:
+        if self._configured and not self._steps:
             try:
                 self._write_balancing()
             except OSError:
                 self._failed()
 
     def clear_trips(self, trips: int) -> None:
+        self._finish_change()
         try:
             self._fets.clear_trips(trips)
         except OSError:
@@ -165,6 +182,7 @@ class Bq76952(FrontEnd):
 
     def power_down(self) -> None:
         """DEEPSLEEP, since nothing on the bus could end SHUTDOWN."""
+        self._finish_change()
         self._restart()
         try:
             self.link.detect()
@@ -194,6 +212,8 @@ class Bq76952(FrontEnd):
     def _restart(self) -> None:
         self.ready = self._configured = False
         self.terminal_mv = self._steps = None
+        # The next set-up writes every patch.
+        self._unwritten = []
         self.next_poll_ms = 0
 
     def _start(self) -> None:
@@ -220,19 +240,46 @@ class Bq76952(FrontEnd):
         yield
         yield from self._set_up.steps(self._patches)
 
-    def _change(self, patches: "list[Patch]") -> None:
-        """In one go: spread over cycles, it would look like a failed front end."""
+    def _go_on_changing(self, elapsed_ms: int) -> bool:
+        """A step to a poll, so that the links are served in between. It begins after a reading."""
+        if self._steps is None:
+            fresh = self._read(elapsed_ms)
+            if self._unwritten:
+                self._steps = self._changing()
+                self.next_poll_ms = _NEXT_STEP_MS
+            return fresh
+        self._step_change()
+        if elapsed_ms > _SLOWEST_STEP_MS:
+            self._finish_change()
+        return False
+
+    def _finish_change(self) -> None:
+        while self._unwritten:
+            self._step_change()
+
+    def _step_change(self) -> None:
+        self._steps = self._steps or self._changing()
         try:
-            self._fets.read_trips(0)
-            self._fets.block_all()
-            for _ in self._set_up.steps(patches, whole=False):
+            for _ in self._steps:
                 self._mailbox.sleep_us(_MODE_CHANGE_US)
+                break
             self._fets.read_closed()
         except OSError:
             self._restart()
             self._failed()
-        self._settle()
         self._report()
+
+    def _changing(self) -> "Iterator[None]":
+        """The chip counts as ready throughout: its FETs are open on purpose."""
+        self._fets.read_trips(0)
+        self._fets.block_all()
+        while self._unwritten:
+            count = len(self._unwritten)
+            yield
+            yield from self._set_up.steps(self._unwritten[:count], whole=False)
+            del self._unwritten[:count]
+        self._steps = None
+        self._settle()
 
     def _settle(self) -> None:
         self._wait_ms = _SETTLE_MS

@@ -1,6 +1,6 @@
 """What the chip's data memory must hold, packed into the blocks in which it is written."""
 
-from struct import pack
+from struct import pack, pack_into
 
 from drivers.bq76952.inputs import CURRENT_COUNT_NV
 
@@ -34,15 +34,13 @@ def patches(
     thermistor_pins: "Sequence[int]",
     watchdog_s: int,
 ) -> "list[Patch]":
-    enabled = _SCD + sum(bit for name, bit in _SWITCHABLE.items() if settings[name])
     # fmt: off
-    fields = [
+    fields = _comparator_fields(settings, codes) + [
         (0x91A8, "f", _CC_GAIN),
         (0x91AC, "f", _CC_GAIN * _CAPACITY_PER_CC_GAIN),
         # Power Config: no SLEEP, which opens CHG. REG1 may feed the host, so DEEPSLEEP keeps it.
         (0x9234, "H", 0x2C80),
         (0x925F, "H", 0x0002),  # Protection Configuration: current lifts no latch
-        (0x9261, "B", enabled),
         (0x9262, "B", 0x00),    # temperatures are the firmware's to judge
         (0x9263, "B", 0x62),    # the two current latches, and the host watchdog
         # What opens CHG, then DSG. With other values in the A bytes a FET opens up to 250 ms late.
@@ -51,16 +49,8 @@ def patches(
         (0x9269, "B", 0xE4),
         (0x926B, "B", 0x62),
         (0x926D, "H", 0x0002),  # Default Alarm Mask: note each finished scan
-        (0x9275, "B", codes["cell_undervoltage2_mv"]),
-        (0x9276, "H", codes["cell_undervoltage2_delay_ms"]),
-        (0x9278, "B", codes["cell_overvoltage2_mv"]),
-        (0x9279, "H", codes["cell_overvoltage2_delay_ms"]),
-        (0x927B, "B", 2),       # the least hysteresis, 101 mV, for both
+        (0x927B, "B", 2),       # the least hysteresis, 101 mV, for both cell voltages
         (0x927C, "B", 2),
-        (0x9282, "B", codes["discharge_overcurrent2_ma"]),
-        (0x9283, "B", codes["discharge_overcurrent2_delay_ms"]),
-        (0x9286, "B", codes["short_circuit_ma"]),
-        (0x9287, "B", codes["short_circuit_delay_us"]),
         # The first over-current or short sets a latch that only the host lifts. The fault under
         # the latch recovers by time alone.
         (0x928D, "h", -32767),
@@ -83,6 +73,39 @@ def patches(
     for pin in range(_PIN_COUNT):
         fields.append((_FIRST_PIN_CONFIG + pin, "B", _THERMISTOR if pin in thermistor_pins else 0))
     return _in_blocks(sorted((at, pack("<" + kind, value)) for at, kind, value in fields))
+
+
+def with_comparators(
+    blocks: "list[Patch]", settings: "dict[str, int]", codes: "dict[str, int]"
+) -> "list[Patch]":
+    """What `patches` would give for other settings, but sooner."""
+    blocks = list(blocks)
+    place = 0
+    for address, kind, value in _comparator_fields(settings, codes):
+        while address >= blocks[place][0] + len(blocks[place][1]):
+            place += 1
+        start, values, mask = blocks[place]
+        changed = bytearray(values)
+        pack_into("<" + kind, changed, address - start, value)
+        blocks[place] = start, bytes(changed), mask
+    return blocks
+
+
+def _comparator_fields(
+    settings: "dict[str, int]", codes: "dict[str, int]"
+) -> "list[tuple[int, str, float]]":
+    """By rising address."""
+    return [
+        (0x9261, "B", _SCD + sum(bit for name, bit in _SWITCHABLE.items() if settings[name])),
+        (0x9275, "B", codes["cell_undervoltage2_mv"]),
+        (0x9276, "H", codes["cell_undervoltage2_delay_ms"]),
+        (0x9278, "B", codes["cell_overvoltage2_mv"]),
+        (0x9279, "H", codes["cell_overvoltage2_delay_ms"]),
+        (0x9282, "B", codes["discharge_overcurrent2_ma"]),
+        (0x9283, "B", codes["discharge_overcurrent2_delay_ms"]),
+        (0x9286, "B", codes["short_circuit_ma"]),
+        (0x9287, "B", codes["short_circuit_delay_us"]),
+    ]
 
 
 def _in_blocks(fields: "list[tuple[int, bytes]]") -> "list[Patch]":

@@ -1,6 +1,6 @@
 """Turns the four hardware limits into steps that a BQ769x0 has."""
 
-from drivers.steps import out_of_reach, step_for
+from drivers.steps import out_of_reach, reaches, step_for
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -72,12 +72,8 @@ def _best_range(
     for name, steps in wanted:
         step_for(name, settings[name], (steps[0][0], steps[1][-1]))
     for rsns in (0, 1):
-        try:
-            for name, steps in wanted:
-                step_for(name, settings[name], steps[rsns])
-        except ValueError:
-            continue
-        return rsns
+        if all(reaches(settings[name], steps[rsns]) for name, steps in wanted):
+            return rsns
     left_ma = overcurrent_ma[settings[_SHORT_CIRCUIT] > short_ma[0][-1]]
     raise ValueError(
         f"with {_SHORT_CIRCUIT} at {settings[_SHORT_CIRCUIT]}, {_OVERCURRENT} must be in "

@@ -20,6 +20,9 @@ class CardFiles(Files):
     def read(self, name: str) -> "bytes | None":
         return super().read(name + _NEW) or super().read(name)
 
+    def write_ahead(self, name: str, data: bytes) -> None:
+        """Here it would already count as the file."""
+
     def replace(self, name: str, data: bytes) -> None:
         unfinished = super().read(name + _NEW)
         if unfinished:

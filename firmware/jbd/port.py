@@ -88,13 +88,14 @@ class JbdPort(Task):
         reply = self._responder.reply
         self._set_sending(True)
         self._uart.write(reply.buffer, reply.size)
-        self._responder.access.keeper.postpone()
-        # Watch for its end if a bus is to be let go, or a write to be put in force.
+        keeper = self._responder.access.keeper
+        keeper.postpone()
+        # Watch for its end if a bus is to be let go, or a write to be put in force or in flash.
         awaited = self._direction is not None or reply.size <= _ACKNOWLEDGEMENT_BYTES
-        self.period_ms = _SENDING_MS if awaited else _QUIET_MS
-        if awaited and self._direction is None:
+        self.period_ms = _SENDING_MS if awaited or keeper.flush_wanted else _QUIET_MS
+        if self._direction is None:
             # The client is listening, and nothing has to be done when the reply ends.
-            self._responder.access.keeper.take_short_step()
+            keeper.take_short_step()
 
     def _set_sending(self, sending: bool) -> None:
         self._sending = sending

@@ -156,6 +156,9 @@ def parameter(access: "Access", number: int) -> int:
         return access.bms.gauge.cycles
     if number == layout.LEARNED_CAPACITY:
         return access.bms.gauge.full_mah // access.unit
+    early = access.keeper.early
+    if early and number in early.words:
+        return early.words[number][1]
     return access.parameters[2 * number] << 8 | access.parameters[2 * number + 1]
 
 

@@ -82,7 +82,7 @@ class Responder:
         if self.flush_wanted and not more_coming:
             keeper.flush_wanted = True
         self.flush_wanted = False
-        keeper.after_reply()
+        keeper.after_reply(more_coming)
 
     def disconnect(self) -> None:
         self.authorised = False
@@ -148,9 +148,17 @@ class Responder:
             return self._hold_switches(register, data)
         if register == 0x09 and not access.password:
             return OK if data == b"\x06J1B2D4" else REFUSED
+        return self._write_setting(register, data)
+
+    def _write_setting(self, register: int, data: bytes) -> int:
+        self._factory_ms = 0
+        access = self.access
+        early = self.in_factory and 0x10 <= register <= 0x47 and access.keeper.early_writes(access)
+        if early and early.take(register, data):
+            self.wrote = True
+            return OK
         from firmware.jbd.service import write
 
-        self._factory_ms = 0
         return write(self, register, data)
 
     def _update(self, writing: bool, data: bytes) -> int:
@@ -180,9 +188,11 @@ class Responder:
             access.keeper.save_soon()
         if not wrote:
             return OK
+        self.flush_wanted = True
+        if access.keeper.leaves_early():
+            return OK
         from firmware.jbd.service import finish_editing
 
-        self.flush_wanted = True
         return finish_editing(access, saving)
 
     def _hold_switches(self, register: int, data: bytes) -> int:

@@ -89,19 +89,22 @@ def _write_staged(responder: "Responder", editor: "Editor", data: bytes) -> None
 
 
 def finish_editing(access: "Access", saving: bool) -> int:
-    keeper = access.keeper
-    editor = keeper.editor()
+    editor = access.keeper.editor()
     if saving and editor.lost:
         editor.confirm()
-    if editor.settings["cell_count"] != len(access.bms.readings.cell_mv):
-        keeper.restart_reason = "cell count"
-    access.bms.readings.settings_crossed = bool(editor.settings.held)
+    end_editing(access, editor)
     return REFUSED if editor.settings.held else OK
+
+
+def end_editing(access: "Access", editor: "Editor") -> None:
+    if editor.settings["cell_count"] != len(access.bms.readings.cell_mv):
+        access.keeper.restart_reason = "cell count"
+    access.bms.readings.settings_crossed = bool(editor.settings.held)
 
 
 def _handler_of(register: int) -> "Any":
     if 0x10 <= register <= 0x47:
-        return _write_register
+        return write_register
     if register in STRINGS:
         return _write_string
     if register in (0xE3, 0xE4):
@@ -166,7 +169,7 @@ def _take(access: "Access", editor: "Editor", changes: "Values", cycles: "int | 
         access.keeper.save_soon()
 
 
-def _write_register(access: "Access", editor: "Editor", register: int, data: bytes) -> None:
+def write_register(access: "Access", editor: "Editor", register: int, data: bytes) -> None:
     word = word_in(data)
     if word_of(register) == CYCLES:
         _take(access, editor, {}, word)

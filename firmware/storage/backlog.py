@@ -6,6 +6,8 @@ from firmware.storage.state import snapshot, standing
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from firmware.bms import Bms
     from firmware.editor import Editor
     from firmware.interfaces import Platform
@@ -15,6 +17,8 @@ if TYPE_CHECKING:
 # Why the state has to be saved, as bits: the pack has moved on, or someone counts on it.
 CHANGED = 1
 PROMISED = 2
+# It is being saved, and the other bits tell of what has happened since.
+_BEGUN = 4
 CROWDED_RECORDS = 24
 
 # What the pack itself causes is written once a minute, after a first burst.
@@ -34,6 +38,8 @@ class Backlog:
         self.due = 0
         # An unlock at start-up saves only the first copy of the settings.
         self._unmirrored = [platform.settings_file]
+        # What is left to do for the file that has been begun.
+        self.under_way: Iterator[None] | None = None
 
         # What flash has, to notice a change by.
         self._saved_permille = self._saved_full_mah = self.saved_stop = 0
@@ -75,40 +81,61 @@ class Backlog:
         self._saved_full_mah = self._bms.gauge.full_mah
 
     def write_next(self, keeper: "Keeper", editor: "Editor | None") -> bool:
-        """Write the file that matters most. False if there was none."""
+        """Take a step toward writing the file that matters most. False if there was none.
+
+        A crowded heap cannot keep code and data from step to step, so there it is a whole file.
+        """
+        # After an error, the file is begun anew.
+        steps, self.under_way = self.under_way or self._next_file(keeper, editor), None
+        for _ in steps or ():
+            if not self._platform.crowded:
+                self.under_way = steps
+                break
+        return steps is not None
+
+    def _next_file(self, keeper: "Keeper", editor: "Editor | None") -> "Iterator[None] | None":
         journal = keeper.journal
-        settings = self._platform.settings_file
         if keeper.restart_reason:
             journal.begin()
         crowded = len(journal.waiting) >= CROWDED_RECORDS
         if crowded and not (keeper.flush_wanted or self._bms.readings.storage_failed):
-            write_waiting(journal, keeper.events, keeper.intervals)
-        elif editor is not None and editor.unsaved:
-            # The state says whether there are settings, so that their absence is noticed.
-            if not settings.exists():
-                self.due |= CHANGED
-            editor.save()
-            self._mirror_later(settings)
-        elif self.due or keeper.restart_reason != self._saved_reason:
-            # Not in a method of its own: an update comes through here with little stack left.
-            state = snapshot(self._bms, journal, keeper.restart_reason, settings.exists())
-            self.saved_stop = state["stopped"]
-            self.state.save(state)
-            self._mirror_later(self.state)
-            self._saved_reason = keeper.restart_reason
-            keeper.saved_off = state["off"]
-            self.due = 0
-            self.note_gauge()
-        elif self._unmirrored:
-            self._unmirrored[0].mirror()
-            self._unmirrored.pop(0)
-        elif keeper.erase_wanted:
-            keeper.erase_wanted = keeper.events.drop_oldest() or keeper.intervals.drop_oldest()
-        elif journal.waiting:
-            write_waiting(journal, keeper.events, keeper.intervals)
-        else:
-            return False
-        return True
+            return _recording(keeper)
+        if editor is not None and editor.unsaved:
+            return self._saving_settings(editor)
+        if self.due or keeper.restart_reason != self._saved_reason:
+            return self._saving_state(keeper)
+        if self._unmirrored:
+            return self._mirroring()
+        return _recording(keeper) if keeper.erase_wanted or journal.waiting else None
+
+    # Each of these yields early, since loading its code may have been a step's work.
+
+    def _saving_settings(self, editor: "Editor") -> "Iterator[None]":
+        settings = self._platform.settings_file
+        # The state says whether there are settings, so that their absence is noticed.
+        if not settings.exists():
+            self.due |= CHANGED
+        yield
+        yield from editor.saving()
+        self._mirror_later(settings)
+
+    def _saving_state(self, keeper: "Keeper") -> "Iterator[None]":
+        yield
+        has_settings = self._platform.settings_file.exists()
+        state = snapshot(self._bms, keeper.journal, keeper.restart_reason, has_settings)
+        self.due = _BEGUN
+        self.saved_stop = state["stopped"]
+        yield from self.state.saving(state)
+        self._mirror_later(self.state)
+        self._saved_reason = state["restart"]
+        keeper.saved_off = state["off"]
+        self.due ^= _BEGUN
+        self.note_gauge()
+
+    def _mirroring(self) -> "Iterator[None]":
+        yield
+        yield from self._unmirrored[0].mirroring()
+        self._unmirrored.pop(0)
 
     def _gauge_moved(self) -> bool:
         bms = self._bms
@@ -120,3 +147,11 @@ class Backlog:
     def _mirror_later(self, document: Document) -> None:
         if document not in self._unmirrored:
             self._unmirrored.append(document)
+
+
+def _recording(keeper: "Keeper") -> "Iterator[None]":
+    yield
+    if keeper.erase_wanted and len(keeper.journal.waiting) < CROWDED_RECORDS:
+        keeper.erase_wanted = keeper.events.drop_oldest() or keeper.intervals.drop_oldest()
+    else:
+        write_waiting(keeper.journal, keeper.events, keeper.intervals)

@@ -5,6 +5,7 @@ from binascii import crc32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any
 
     from firmware.interfaces import Files
@@ -14,7 +15,10 @@ _EIO = 5
 
 
 class Document:
-    """`save` replaces the first copy and `mirror` the second, so a good first one is the newer."""
+    """`save` replaces the first copy and `mirror` the second, so a good first one is the newer.
+
+    `saving` and `mirroring` do the same, but yield between two operations on the file system.
+    """
 
     def __init__(self, files: "Files", name: str, tables: "tuple[str, ...]" = ()) -> None:
         """A copy counts as bad if it holds anything but a dictionary under one of `tables`."""
@@ -51,24 +55,33 @@ class Document:
         return content or {}
 
     def save(self, changes: "dict[str, Any]") -> None:
+        list(self.saving(changes))
+
+    def saving(self, changes: "dict[str, Any]") -> "Iterator[None]":
         """Other names stay as they are stored: a later release may have added them."""
         content = self.load()
         changed = any(name not in content or content[name] != changes[name] for name in changes)
         content.update(changes)
         if changed or self.damaged:
             data = _sealed(content)
-            self._write(self._first, data)
+            yield from self._writing(self._first, data)
             self.seal = data[-9:]
 
     def exists(self) -> bool:
         return self._read(self._first) is not None or self._read(self._second) is not None
 
     def mirror(self) -> None:
+        list(self.mirroring())
+
+    def mirroring(self) -> "Iterator[None]":
         data = self._read(self._first)
         if data and data != self._read(self._second) and self._parse(data) is not None:
-            self._write(self._second, data)
+            yield from self._writing(self._second, data)
 
-    def _write(self, name: str, data: bytes) -> None:
+    def _writing(self, name: str, data: bytes) -> "Iterator[None]":
+        yield
+        self._files.write_ahead(name, data)
+        yield
         self._files.replace(name, data)
         if self._read(name) != data:
             raise OSError(_EIO, name)

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from firmware.bms import Bms
     from firmware.editor import Editor
     from firmware.interfaces import Platform
+    from firmware.jbd.access import Access
+    from firmware.jbd.early import EarlyWrites
 
 _SHORT_STEP_MS = 2
 _STEP_MS = 25
@@ -29,6 +31,8 @@ _EDITOR_STAYS_MS = 130_000
 _UNLOADED = -1
 # A step that begins closer to a cycle may run into it, and a client would wait for both.
 _AHEAD_OF_CYCLE_MS = 45
+# ALERT may bring a cycle sooner than its period, but not within this and that time of the last.
+_AFTER_CYCLE_MS = 110
 
 _RETRY_MS = 10_000
 # littlefs needs one free block. If two do not help, more would not either.
@@ -51,6 +55,10 @@ class Keeper(Task):
         self._editor: Editor | None = None
         # For how long the editor and its code stay in RAM. At 0 they go as soon as they can.
         self._editor_stays_ms = 0
+        # Writes that have been acknowledged ahead of the editor.
+        self.early: EarlyWrites | None = None
+        # Whether a request may have been waiting while the last one was put in force.
+        self._behind = False
 
         # Asked for from outside, and done once the reply is on its way.
         self.flush_wanted = False
@@ -78,6 +86,8 @@ class Keeper(Task):
 
     def expect_edit(self) -> None:
         """Most clients read or pause before they write, and the editor can be loaded meanwhile."""
+        # Its requests may be too long to meet a flash write.
+        self.flush_wanted = False
         if self._editor is None and not self._platform.is_small():
             self._editor_stays_ms = _EDITOR_STAYS_MS
             self.period_ms = _SHORT_STEP_MS
@@ -92,12 +102,30 @@ class Keeper(Task):
             while expected and self._platform.prepare_editor():
                 pass
             self._editor = self._platform.open_editor()
-        elif self._overdue():
+        elif self._overdue() and not self.early:
             # A client that leaves no gaps is silent only now, while it waits for its reply.
-            self._postponed_ms = 0
             self._try_step()
+            self._postponed_ms = _OVERDUE_MS if self._backlog.under_way else 0
         self._editor_stays_ms = _EDITOR_STAYS_MS
+        while self.early:
+            self._hand_over(self.early, self._editor)
         return self._editor
+
+    def early_writes(self, access: "Access") -> "EarlyWrites | None":
+        """Where a write can wait, if the editor is not ready for it and nothing is amiss."""
+        readings = self._bms.readings
+        if readings.storage_failed or readings.settings_lost or self._overdue():
+            return None
+        if not self.early and (self._editor is None or self._behind):
+            if self._platform.crowded:
+                return None
+            self.early = self._platform.open_early_writes(access)
+        self._editor_stays_ms = _EDITOR_STAYS_MS
+        return self.early
+
+    def leaves_early(self) -> bool:
+        """Whether a client that leaves factory mode can be told that all is well, unchecked."""
+        return bool(self.early and self.early.leave(self._editor))
 
     def save_soon(self) -> None:
         """Someone has changed the state, and expects it to survive."""
@@ -105,7 +133,8 @@ class Keeper(Task):
 
     def owes(self) -> bool:
         """Whether a change that was acknowledged is in RAM only."""
-        return self._backlog.due >= PROMISED or (self._editor is not None and self._editor.unsaved)
+        unsaved = self.early or (self._editor and self._editor.unsaved)
+        return self._backlog.due >= PROMISED or bool(unsaved)
 
     def postpone(self) -> None:
         self._quiet_in_ms = _QUIET_MS
@@ -125,7 +154,8 @@ class Keeper(Task):
 
     def _close_editor(self) -> bool:
         editor = self._editor
-        if self._editor_stays_ms == _UNLOADED or (editor and (editor.unsaved or editor.unapplied)):
+        in_use = self.early or (editor and (editor.unsaved or editor.unapplied))
+        if in_use or self._editor_stays_ms == _UNLOADED:
             return False
         self._editor = None
         self._editor_stays_ms = _UNLOADED
@@ -135,7 +165,7 @@ class Keeper(Task):
     def lend_turn(self) -> bool:
         """Whether an update may write now. The keeper's own step comes first, and one is all."""
         self._editor_stays_ms = min(self._editor_stays_ms, 0)
-        if self.writing:
+        if self.writing and not self.early:
             self._try_step()
         free = not self._stepped_this_turn and self._bms.waited_ms < CYCLE_MS
         self._stepped_this_turn = True
@@ -143,25 +173,44 @@ class Keeper(Task):
 
     def take_short_step(self) -> None:
         """Toward putting a change in force, or else toward being ready for one."""
-        if self._editor is not None:
-            if self._editor.unapplied:
-                self._editor.apply_next(self._bms, self.journal)
-        elif self._editor_stays_ms > 0:
-            self._load_next()
+        editor = self._editor
+        if editor is None:
+            if self._editor_stays_ms > 0:
+                self._load_next()
+        elif editor.unapplied or self.early:
+            self._apply_next(editor)
 
-    def after_reply(self) -> None:
-        self.take_short_step()
-        if self.flush_wanted and self.owes():
-            self._try_step()
+    def after_reply(self, more_coming: bool = False) -> None:
+        """If the next request has begun, only what that may depend on is done."""
+        editor = self._editor
+        due = editor is not None and not (self.early or editor.in_force())
+        self._behind = due or more_coming
+        if due or not more_coming:
+            self.take_short_step()
+        if self.flush_wanted and not more_coming:
+            self.flush_wanted = self.owes()
+            self._quiet_in_ms = 0 if self.flush_wanted else _QUIET_MS
+
+    def _apply_next(self, editor: "Editor") -> None:
+        """Only a change that the editor itself has acknowledged cannot wait for a cycle."""
+        in_force = editor.in_force()
+        if (in_force or self.early) and self._cycle_is_near():
+            return
+        if in_force and self.early:
+            self._hand_over(self.early, editor)
         else:
-            self.flush_wanted = False
+            editor.apply_next(self._bms, self.journal)
+
+    def _hand_over(self, early: "EarlyWrites", editor: "Editor") -> None:
+        if not early.hand_over(editor):
+            self.early = None
 
     def last_words(self, cause: str) -> None:
         """The firmware has stopped. The next start records this as the cause of its reset."""
         self.restart_reason = cause[:100]
         try:
             self.journal.update(0)
-            while self._backlog.write_next(self, self._editor):
+            while self._backlog.write_next(self, self._editor) or (self.early and self.editor()):
                 pass
         except Exception:
             # The error that stopped the firmware is the one to show.
@@ -205,6 +254,7 @@ class Keeper(Task):
             self._backlog.due |= PROMISED
 
         if self._quiet_in_ms < _PAUSED:
+            self._behind = False
             self.take_short_step()
         if self.writing or self._decide_to_write():
             self._write(elapsed_ms)
@@ -229,8 +279,9 @@ class Keeper(Task):
         if self.writing:
             self._retry_in_ms = max(0, self._retry_in_ms - elapsed_ms)
             self._postponed_ms = min(self._postponed_ms + elapsed_ms, _OVERDUE_MS)
-        self.writing = True
-        if self._is_applying():
+        # Loading this code was the first turn's step.
+        if not self.writing or self._is_applying():
+            self.writing = True
             self.period_ms = _SHORT_STEP_MS
             return
         # A poll fits in the UART's FIFO while the processor stands still. A setting may not.
@@ -246,22 +297,28 @@ class Keeper(Task):
                 self._bms.stop()
                 self._platform.reset()
         soon = self.writing and not self._retry_in_ms and self._bms.waited_ms < CYCLE_MS
-        self.period_ms = _STEP_MS if soon else _IDLE_MS
+        step_ms = _SHORT_STEP_MS if self._stepped_this_turn else _STEP_MS
+        self.period_ms = step_ms if soon else _IDLE_MS
 
     def _overdue(self) -> bool:
         return bool(self._postponed_ms >= _OVERDUE_MS or self._crowded())
 
     def _cycle_is_near(self) -> bool:
-        return self._bms.waited_ms > max(0, self._bms.period_ms - _AHEAD_OF_CYCLE_MS)
+        """It always is while a front end asks for one cycle after another."""
+        period_ms = self._bms.period_ms
+        latest_ms = max(0, min(period_ms - _AHEAD_OF_CYCLE_MS, _AFTER_CYCLE_MS))
+        return self._bms.waited_ms > latest_ms or period_ms <= _SHORT_STEP_MS
 
     def _is_applying(self) -> bool:
-        return self._editor is not None and self._editor.unapplied
+        if self._editor is None:
+            return self.early is not None and self._editor_stays_ms > 0
+        return self._editor.unapplied or self.early is not None
 
     def _load_next(self) -> None:
         """The last step opens the editor. If there is no room, that is left to a write."""
         try:
             if not (self._cycle_is_near() or self._platform.prepare_editor()):
-                if self._platform.crowded:
+                if self._platform.crowded and not self.early:
                     self._editor_stays_ms = 0
                 else:
                     self._editor = self._platform.open_editor()
@@ -278,6 +335,9 @@ class Keeper(Task):
         self._stepped_this_turn = self.writing = True
         self._platform.make_way()
         try:
+            if self.early and not self._is_applying():
+                # The editor has failed to load, and that is now a failure to store.
+                self.editor()
             self.writing = self._backlog.write_next(self, self._editor) or self._is_applying()
         except Exception as error:
             self.last_error = error
@@ -285,7 +345,7 @@ class Keeper(Task):
             self._retry_in_ms = _RETRY_MS
             if isinstance(error, OSError) and error.errno == _ENOSPC and self._make_room():
                 self._retry_in_ms = 2 * CYCLE_MS
-        self.flush_wanted = False
+        self.flush_wanted &= self.owes() and not self._retry_in_ms
         if not self.writing:
             readings.storage_failed = False
             self._postponed_ms = self._files_given_up = 0

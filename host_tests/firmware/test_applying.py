@@ -66,6 +66,8 @@ def test_each_setting_alone_leaves_the_board_as_a_full_configure_does(simulate, 
             if not editor.unapplied:
                 continue
             editor.apply(bms, mcu.keeper.journal)
+            while getattr(bms.front_end, "_unwritten", None):
+                bms.front_end.poll(1)
             mcu.keeper.journal.waiting.clear()
             # Transfers on the bus take time, and no cycle runs here.
             bms._watchdog.feed()

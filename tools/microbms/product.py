@@ -15,6 +15,7 @@ from microbms.gauge.model import CellModel, read_model, shipped_model
 from microbms.models.hardware import Hardware
 from microbms.models.pack import CHEMISTRIES
 from microbms.packing import in_pieces, packed_table
+from microbms.sure_words import sure_words
 from microbms.textfile import read_toml
 
 if TYPE_CHECKING:
@@ -58,6 +59,7 @@ class Product:
             f"SETTINGS = {pformat(changed)}\n"
             f"BOUNDS = {pformat(self.settings.bounds)}\n"
             f"TABLE = {(*in_pieces(keys, rows), *rest)}\n"
+            f"SURE_WORDS = {sure_words(self.board, self.chemistry, self.settings)}\n"
             f"NAMES = {names!r}\n"
             f"CELL_MODEL = {self.cell_model.for_firmware()}\n"
         )

@@ -5,11 +5,16 @@ import sys
 
 from microbms.bench.budgets import MEASURES, main
 from microbms.bench.links import first_of_twenty_packs, storage_with_busy_links
-from microbms.bench.writes import settings_writes
+from microbms.bench.writes import (
+    settings_writes,
+    settings_writes_at_thirty_cells,
+    settings_writes_with_everything_on,
+)
 from microbms.pico import ImageUnavailableError
 
 if __name__ == "__main__":
-    measures = (*MEASURES, storage_with_busy_links, first_of_twenty_packs, settings_writes)
+    writes = settings_writes, settings_writes_at_thirty_cells, settings_writes_with_everything_on
+    measures = (*MEASURES, storage_with_busy_links, first_of_twenty_packs, *writes)
     known = {measure.__name__: measure for measure in measures}
     parser = argparse.ArgumentParser(
         prog="python -m microbms.bench", description="Print each budget beside what is measured."

@@ -18,6 +18,7 @@ from microbms.product import load_product
 from microbms.sim.simulation import Simulation
 from microbms.standin.trace import Trace
 
+EVERYTHING_ON = {"display_enabled": 1, "heater_enabled": 1, "limiter_mode": 2}
 _AT_LEAST = "x real time"
 # So that the fast-limit figure holds no delay of the limit's own.
 _NO_DELAY = {"cell_overvoltage_delay_ms": 0}
@@ -88,8 +89,7 @@ def both_chips_at_once() -> Iterator[Figure]:
 
 
 def bq76952_with_everything_on() -> Iterator[Figure]:
-    features = {"display_enabled": 1, "heater_enabled": 1, "limiter_mode": 2}
-    bench = Bench(load_product("lfp-48v-150a", changes=features | _NO_DELAY))
+    bench = Bench(load_product("lfp-48v-150a", changes=EVERYTHING_ON | _NO_DELAY))
     yield from _beside_baseline(bench, lambda: awake(bench, cycle_ms=6, heap_kb=150), in_collection)
 
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from microbms.bench.budgets import Figure
+from microbms.bench.budgets import EVERYTHING_ON, Figure
 from microbms.jbd.client import request_frame
 from microbms.pico.board import EmulatedBoard
 from microbms.product import Product, load_product
@@ -32,6 +32,12 @@ _QUIET_MS = 125
 _SAVE_SWEEP_MS = 8
 _SAVED_S = 0.3
 _LOADING_GAPS_MS = (0, 0, 20, 26, 32, 38, 44, 50, 0, 0)
+# Holding a switch open is saved at once, and needs no editor.
+_HOLD = 0xE1
+_STATE_SAVES = 4
+_POLL_GAPS_MS = (0, 140, 150, 160, 300)
+_CHANGED = (0x10, 0x18, 0x19, 0x20, 0x24, 0x25, 0x28, 0x2A)
+_POLLS_AFTER_EXIT = 12
 
 
 class Client(EmulatedBoard):
@@ -134,7 +140,41 @@ def first_write(product: Product) -> Iterator[Figure]:
     yield from client.figures()
 
 
+def whole_session(product: Product) -> Iterator[Figure]:
+    """Polls meet a save of the state. Then a client writes a file of settings without a pause."""
+    client = Client(product)
+    for trial in range(_STATE_SAVES):
+        client.ask(request_frame(_WRITE, _HOLD, bytes((0, trial % 2 == 0))))
+        client.run_for(trial * _SAVE_SWEEP_MS / 1000)
+        for gap_ms in _POLL_GAPS_MS:
+            client.timed("a poll as the state is saved, with no code loaded", _POLL)
+            client.run_for(gap_ms / 1000)
+
+    # Outside factory mode, this gives the first 40 registers and loads nothing ahead.
+    words = client.ask(request_frame(_READ, 0xFA, bytes((0, 0, 40))))[1][3:]
+    client.timed("entering factory mode", _ENTER)
+    for register in range(0x10, 0x38):
+        word = int.from_bytes(words[2 * (register - 0x10) :][:2]) ^ (register in _CHANGED)
+        write = request_frame(_WRITE, register, word.to_bytes(2))
+        client.timed("forty writes without a pause, eight of which change", write)
+    client.timed("the exit straight after those", _LEAVE)
+    for _ in range(_POLLS_AFTER_EXIT):
+        client.timed("polls without a pause after that", _POLL)
+    yield from client.figures()
+
+
+def _around_changes(product: Product) -> Iterator[Figure]:
+    for client in (later_writes, first_write, whole_session):
+        yield from client(product)
+
+
 def settings_writes() -> Iterator[Figure]:
-    product = load_product()
-    yield from later_writes(product)
-    yield from first_write(product)
+    return _around_changes(load_product())
+
+
+def settings_writes_at_thirty_cells() -> Iterator[Figure]:
+    return _around_changes(load_product("nmc-100a"))
+
+
+def settings_writes_with_everything_on() -> Iterator[Figure]:
+    return _around_changes(load_product("lfp-48v-150a", changes=EVERYTHING_ON))

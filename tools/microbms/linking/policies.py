@@ -3,7 +3,10 @@
 from microbms.linking.layout import Policy
 from microbms.linking.renaming import native_names
 
-_STORING = ("*:Backlog.write_next", "*:Keeper._make_room", "*:Document.*", "*:Log.*", "*:*Files.*")
+_STORING = (
+    *("*:Backlog.write_next", "*:Backlog._saving_*", "*:Backlog._mirroring"),
+    *("*/backlog.py:._recording", "*:Keeper._make_room", "*:Document.*", "*:Log.*", "*:*Files.*"),
+)
 _CONFIGURING = ("*.configure", "*.reconfigure")
 # Requests other than the polled ones.
 _SERVING = ("*:Responder._read", "*:Responder._write", "*:Responder._leave_factory")
@@ -16,7 +19,7 @@ _RECORDING = (
 # Once in a charge, or for one request that few clients make.
 _LEARNING = ("*:Health._learn", "*:Gauge.set_health", "*:Gauge.minutes_to")
 _STARTING = ("*:Platform.__init__",)
-_PREPARING = ("*:Platform.prepare_*", "*:Platform._hold_*", "*._load_next")
+_PREPARING = ("*:Platform.prepare_*", "*:Platform._hold_*", "*._load_next", "*:Keeper._apply_next")
 _BESIDE_SERVING = ("*:RequestParser.data", "*:Responder.disconnect")
 _BALANCING = ("*:Balancer._begin_pulse",)
 _ONLY_IF_SMALL = ("*/platform.py:._table_at_top",)
@@ -29,8 +32,8 @@ def _in(path: str, names: str) -> tuple[str, ...]:
 
 # A client waits while a changed setting is checked and put in force, which runs through these.
 _USED_TOGETHER = (
-    _in("/responder", "Responder._write")
-    + _in("/service", ".write ._handler_of ._write_register ._take ._change ._check")
+    _in("/responder", "Responder._write*")
+    + _in("/service", ".write ._handler_of .write_register ._take ._change ._check")
     + _in("/keeper", "Keeper.editor")
     + _in("/frames", ".word_in RequestParser.data")
     + _in("/readings", "Readings.cell_probes"),
@@ -47,14 +50,14 @@ _USED_TOGETHER = (
     + _in("/settings", ".is_pack_voltage"),
     _in("/document", "Document.load Document._read Document._parse .content_of ._seal ._HEADER")
     + _in("/files", "Files.read"),
-    _in("/document", "Document.save Document._write Document.exists Document.mirror ._sealed")
-    + _in("/files", "Files.replace Files._write"),
+    _in("/document", "Document.sav* Document._writing Document.exists Document.mirror* ._sealed")
+    + _in("/files", "Files.replace Files.write_ahead Files._write"),
     _in("/editor", "Editor._put_in_force Editor._move_alarms ._crossed"),
     _in("/platform", "._check_hardware")
     + _in("/reach", ".*check* ._FOR_* ._takes")
     + _in("/inputs", "*"),
     _in("", ".BOARD") + _in("/description", "*"),
-    _in("/comparators", "*") + _in("/steps", ".step_for"),
+    _in("/comparators", "*") + _in("/steps", ".step_for .reaches"),
     # Apart, a loop over the rows would load their classes again, while the last row keeps its own.
     _in("firmware/limits", "*"),
     _in("/parameters", ".as_written")
@@ -102,13 +105,21 @@ _BESIDE_THE_EDITOR = (
 )
 # Half of the factory's values, and of no use to a write.
 _SELDOM_WANTED = _in("factory", ".NAMES .CELL_MODEL")
+# The first write needs these, and has little time to load them.
+_EARLY_WRITES = (
+    _in("/early", "*")
+    + _in("factory", ".SURE_WORDS")
+    + _in("/platform", "Platform.open_early_writes")
+)
 _EDITING = (
     "*/protection.py:._SHARED",
     *_CONFIGURING,
     *_BESIDE_THE_EDITOR,
+    *_EARLY_WRITES,
     *(
         "*:Responder._write",
-        "*:Document.save",
+        "*:Document.saving",
+        "*:Gauge.set_health",
         "*:Journal.note",
         "*:Journal._record",
         "*:Keeper._write",
@@ -133,7 +144,7 @@ LINKED = Policy(
     # An update calls that one with too little stack left for a stub.
     is_exposed=lambda name: not name.startswith("_") and name != "write_next",
     spares_stack=True,
-    together=(_BESIDE_THE_EDITOR, _SELDOM_WANTED),
+    together=(_BESIDE_THE_EDITOR, _SELDOM_WANTED, _EARLY_WRITES),
     editing=_EDITING,
 )
 TIGHT = Policy(
