@@ -27,8 +27,8 @@ _LOADING_THRESHOLD_BYTES = 40_000
 _SMALL_THRESHOLD_BYTES = 4000
 # The longest loop runs through this many. With fewer, it would load one at every call.
 _STARTING_PAGES = 3
-# A large board's pages take 2.5 kB on average.
-_PAGE_BYTES = 3000
+# Twice what a large board's pages take on average.
+_PAGE_BYTES = 8000
 
 # The pages that a change of settings runs through. The build lists them, for a large board.
 EDITING: "tuple[int, ...]" = ()
@@ -70,6 +70,13 @@ def load(number: int) -> "Any":
         del module.UNITS
     _by_use.append(page)
     return _loaded[page][number & 0xFF]
+
+
+def load_ahead(page: int) -> None:
+    """One that is known to have room."""
+    global _loads_with_room
+    _loads_with_room += 1
+    load(page << 8)
 
 
 def paged(slot: int) -> "Callable[..., Any]":
@@ -116,6 +123,8 @@ def release() -> None:
         # The links are quiet now. Later a client's request would find the heap full. And a call
         # with a large frame borrows it from the heap, and finds it far sooner among gaps.
         gc.collect()
+        if not held:
+            count_spare_bytes()
 
 
 def make_way() -> None:

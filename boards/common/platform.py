@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 _EIO = 5
 # For all the pages of an edit, which take 50 kB, and for the garbage of a few writes.
 _EDITING_BYTES = 75_000
+# A page leaves more garbage than it keeps.
+_PAGES_TO_A_COLLECTION = 8
+_COLLECTION = -1
 # Smaller than any piece of the table of settings, which with its loading takes so many of these.
 _FILLER_WORDS = 56
 _FILLERS_TO_A_TABLE = 24
@@ -37,7 +40,7 @@ class Platform:
         self.files = port.open_files()
         self.settings_file = Document(self.files, "settings", ("values", "held"))
         self.crowded = bool(SMALL)
-        # The pages that are still to be loaded for an edit.
+        # The pages that are still to be loaded for an edit, and the collections between them.
         self._ahead: list[int] = []
 
     def reset(self) -> None:
@@ -49,18 +52,27 @@ class Platform:
     def prepare_editor(self) -> bool:
         if not pages.held:
             self._hold_for_editing()
-        elif self._ahead:
-            pages.load(self._ahead.pop(0) << 8)
-        else:
+        elif not self._ahead:
             return False
+        elif self._ahead[0] == _COLLECTION:
+            self._ahead.pop(0)
+            gc.collect()
+        else:
+            pages.load_ahead(self._ahead.pop(0))
         return True
 
     def _hold_for_editing(self) -> None:
-        """Collecting as pages load delays replies, so a heap with room is collected only first."""
+        """A collection that comes by itself delays a reply, so these are steps of their own."""
         if not (SMALL or pages.held):
             gc.collect()
             self.crowded = pages.count_spare_bytes() < _EDITING_BYTES
-            self._ahead = [] if self.crowded else list(pages.EDITING)
+            self._ahead = []
+            for first in (
+                () if self.crowded else range(0, len(pages.EDITING), _PAGES_TO_A_COLLECTION)
+            ):
+                self._ahead += pages.EDITING[first : first + _PAGES_TO_A_COLLECTION] + (
+                    _COLLECTION,
+                )
         pages.hold(self.crowded)
 
     def open_editor(self) -> "Editor":

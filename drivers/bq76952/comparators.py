@@ -1,6 +1,6 @@
 """Turns the four hardware limits into steps that a BQ76952 has."""
 
-from drivers.steps import out_of_reach, step_for
+from drivers.steps import out_of_reach, planned, step_for
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,12 +20,18 @@ _UNDERVOLTAGE_CODES = (20, 80)
 _DELAY_STEP_US = 3300
 _OVERCURRENT_DELAY_CODES = (1, 127)
 _CELL_DELAY_CODES = (1, 2047)
+_last = [None, None]
 
 
 def plan(settings: "dict[str, int]", shunt_uohm: int) -> "tuple[dict[str, int], dict[str, int]]":
     """The chip's code for each setting, and the limits in force. Raises ValueError if one cannot
     be had. A comparator that is switched off is shown at the end of its range.
     """
+    codes, in_force = planned(_plan, _last, settings, shunt_uohm)
+    return dict(codes), in_force
+
+
+def _plan(settings: "dict[str, int]", shunt_uohm: int) -> "tuple[dict[str, int], dict[str, int]]":
     codes = {}
     in_force = {}
 
@@ -36,41 +42,38 @@ def plan(settings: "dict[str, int]", shunt_uohm: int) -> "tuple[dict[str, int], 
 
     def at_least(name: str, step: int, reach: "tuple[int, int]", bias: int, off: int) -> None:
         """Shown rounded down, so that the value in force gives the same step again."""
-        low, high = ((code + bias) * step // 1000 for code in reach)
+        low, high = (reach[0] + bias) * step // 1000, (reach[1] + bias) * step // 1000
         if not off and not low <= settings[name] <= high:
             raise out_of_reach(name, settings[name], low, high)
         codes[name] = off or -(-1000 * settings[name] // step) - bias
         in_force[name] = (codes[name] + bias) * step // 1000
 
-    def delay(limit: str, reach: "tuple[int, int]") -> None:
+    def delay(name: str, reach: "tuple[int, int]", enabled: int) -> None:
         """Never shorter than asked: what must ride through a surge is promised all of it."""
-        off = 0 if settings[limit + "_enabled"] else reach[1]
-        at_least(limit + "_delay_ms", _DELAY_STEP_US, reach, 2, off)
+        at_least(name, _DELAY_STEP_US, reach, 2, 0 if enabled else reach[1])
 
     pick("short_circuit_ma", _in_ma(_SHORT_CIRCUIT_MV, shunt_uohm))
     pick("short_circuit_delay_us", _SHORT_CIRCUIT_DELAYS_US, _FIRST_SHORT_CIRCUIT_DELAY_CODE)
-    pick(
-        "discharge_overcurrent2_ma",
-        _in_ma(_OVERCURRENT_MV, shunt_uohm),
-        _FIRST_OVERCURRENT_CODE,
-        settings["discharge_overcurrent2_enabled"],
-    )
-    delay("discharge_overcurrent2", _OVERCURRENT_DELAY_CODES)
+    enabled = settings["discharge_overcurrent2_enabled"]
+    steps_ma = _in_ma(_OVERCURRENT_MV, shunt_uohm)
+    pick("discharge_overcurrent2_ma", steps_ma, _FIRST_OVERCURRENT_CODE, enabled)
+    delay("discharge_overcurrent2_delay_ms", _OVERCURRENT_DELAY_CODES, enabled)
 
-    off = 0 if settings["cell_undervoltage2_enabled"] else _UNDERVOLTAGE_CODES[0]
+    enabled = settings["cell_undervoltage2_enabled"]
+    off = 0 if enabled else _UNDERVOLTAGE_CODES[0]
     at_least("cell_undervoltage2_mv", _CELL_STEP_UV, _UNDERVOLTAGE_CODES, 0, off)
-    delay("cell_undervoltage2", _CELL_DELAY_CODES)
+    delay("cell_undervoltage2_delay_ms", _CELL_DELAY_CODES, enabled)
     name = "cell_overvoltage2_mv"
     codes[name] = _overvoltage_code(name, settings)
     in_force[name] = _up_to_mv(codes[name])
-    delay("cell_overvoltage2", _CELL_DELAY_CODES)
+    delay("cell_overvoltage2_delay_ms", _CELL_DELAY_CODES, settings["cell_overvoltage2_enabled"])
     return codes, in_force
 
 
 def _overvoltage_code(name: str, settings: "dict[str, int]") -> int:
     if not settings["cell_overvoltage2_enabled"]:
         return _OVERVOLTAGE_CODES[1]
-    low_mv, high_mv = (_up_to_mv(code) for code in _OVERVOLTAGE_CODES)
+    low_mv, high_mv = map(_up_to_mv, _OVERVOLTAGE_CODES)
     if not low_mv <= settings[name] <= high_mv:
         raise out_of_reach(name, settings[name], low_mv, high_mv)
     return 1000 * settings[name] // _CELL_STEP_UV

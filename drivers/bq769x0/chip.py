@@ -95,7 +95,7 @@ class Bq769x0(FrontEnd):
         self._protect, self.limits_in_force = plan(settings, self._shunt_uohm)
         if self._configured:
             try:
-                self._write_comparators()
+                self._write_comparators(self._expected_config)
             except OSError:
                 self._failed()
 
@@ -229,20 +229,22 @@ class Bq769x0(FrontEnd):
             if written.data[0] != value:
                 raise OSError(_EIO)
         self._gain_uv, self._offset_mv = read_calibration(link)
-        self._write_comparators()
+        self._write_comparators(b"")
         self._write_balancing()
         link.write(_SYS_CTRL1, _ADC_ON_THERMISTORS)
         link.write(_SYS_CTRL2, _CC_EN)
         # OV and UV may have come from the chip's default limits. If real, they trip again.
         link.write(_SYS_STAT, _CC_READY | _XREADY_OR_OVERRIDE | _OV | _UV)
 
-    def _write_comparators(self) -> None:
+    def _write_comparators(self, held: bytes) -> None:
+        """Every sample shows whether the chip really holds what it is taken to."""
         registers = self._protect + voltage_trips(
             self.limits_in_force, self._gain_uv, self._offset_mv
         )
         self._expected_config = registers + bytes((_CC_CFG_VALUE,))
         for offset in range(len(registers)):
-            self.link.write(_PROTECT1 + offset, registers[offset])
+            if not held or held[offset] != registers[offset]:
+                self.link.write(_PROTECT1 + offset, registers[offset])
 
     def _write_balancing(self) -> None:
         for group in range(self._groups):

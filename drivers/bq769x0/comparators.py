@@ -1,6 +1,6 @@
 """Turns the four hardware limits into steps that a BQ769x0 has."""
 
-from drivers.steps import out_of_reach, reaches, step_for
+from drivers.steps import out_of_reach, planned, reaches, step_for
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ _UNDERVOLTAGE_REACH_MV = (1700, 2980)
 
 _SHORT_CIRCUIT = "short_circuit_ma"
 _OVERCURRENT = "discharge_overcurrent2_ma"
+_last = [None, None]
 
 
 def plan(settings: "dict[str, int]", shunt_uohm: int) -> "tuple[bytes, dict[str, int]]":
@@ -29,6 +30,10 @@ def plan(settings: "dict[str, int]", shunt_uohm: int) -> "tuple[bytes, dict[str,
 
     A comparator cannot be switched off, only moved to the end of its range.
     """
+    return planned(_plan, _last, settings, shunt_uohm)
+
+
+def _plan(settings: "dict[str, int]", shunt_uohm: int) -> "tuple[bytes, dict[str, int]]":
     in_force = {}
 
     def pick(name: str, steps: "Sequence[int]", enabled: int = 1) -> int:
@@ -49,14 +54,13 @@ def plan(settings: "dict[str, int]", shunt_uohm: int) -> "tuple[bytes, dict[str,
         pick("cell_undervoltage2_delay_ms", _UNDERVOLTAGE_DELAYS_MS) << 6
         | pick("cell_overvoltage2_delay_ms", _OVERVOLTAGE_DELAYS_MS) << 4,
     )
-    for limit, (low_mv, high_mv), off_mv in (
-        ("cell_overvoltage2", _OVERVOLTAGE_REACH_MV, 6000),
-        ("cell_undervoltage2", _UNDERVOLTAGE_REACH_MV, 0),
+    for name, switch, (low_mv, high_mv), off_mv in (
+        ("cell_overvoltage2_mv", "cell_overvoltage2_enabled", _OVERVOLTAGE_REACH_MV, 6000),
+        ("cell_undervoltage2_mv", "cell_undervoltage2_enabled", _UNDERVOLTAGE_REACH_MV, 0),
     ):
-        name = limit + "_mv"
         if not low_mv <= settings[name] <= high_mv:
             raise out_of_reach(name, settings[name], low_mv, high_mv)
-        in_force[name] = settings[name] if settings[limit + "_enabled"] else off_mv
+        in_force[name] = settings[name] if settings[switch] else off_mv
     return bytes(protect), in_force
 
 

@@ -156,9 +156,9 @@ class Registers:
                 word |= _nearest(values[name], steps) << shift
         return word
 
-    def changes(self, register: int, word: int) -> "Values":
-        """What writing this word asks for."""
-        old = self.read(register)
+    def changes(self, register: int, word: int, old: "int | None" = None) -> "Values":
+        """What writing this word asks for. `old` spares reading the one that stands there now."""
+        old = self.read(register) if old is None else old
         if word == old:
             return {}
         plain = _plain_word(register)
@@ -182,11 +182,11 @@ class Registers:
                 changes[name] = steps[word >> shift & len(steps) - 1]
         return changes
 
-    def meant(self, register: int, word: int) -> int:
+    def meant(self, register: int, word: int, old: "int | None" = None) -> int:
         """bmstools writes the two delays of 0x39 back in each other's place."""
         if register == 0x39:
             swapped = word & 0x0FFF | word >> 2 & 0x3000 | (word & 0x3000) << 2
-            if swapped >> 12 == self.read(register) >> 12:
+            if swapped >> 12 == (self.read(register) if old is None else old) >> 12:
                 return swapped
         return word
 

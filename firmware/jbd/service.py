@@ -174,9 +174,16 @@ def write_register(access: "Access", editor: "Editor", register: int, data: byte
     if word_of(register) == CYCLES:
         _take(access, editor, {}, word)
         return
-    values = as_written(access.bms, editor.settings, register in COMPARATORS)
+    # A comparator's word takes long to work out, and the image has it if that is up to date.
+    old = (
+        parameter(access, word_of(register))
+        if register in COMPARATORS and editor.in_force()
+        else None
+    )
+    values = as_written(access.bms, editor.settings, old is None and register in COMPARATORS)
     registers = Registers(values, access.bms.shunt_uohm)
-    _take(access, editor, registers.changes(register, registers.meant(register, word)), None)
+    changes = registers.changes(register, registers.meant(register, word, old), old)
+    _take(access, editor, changes, None)
 
 
 def _write_string(access: "Access", editor: "Editor", register: int, data: bytes) -> None:

@@ -34,6 +34,9 @@ _AHEAD_OF_CYCLE_MS = 45
 # ALERT may bring a cycle sooner than its period, but not within this and that time of the last.
 _AFTER_CYCLE_MS = 110
 
+# A third may find a large product's heap full, and its reply would wait for the collection.
+_CHANGES_TO_A_COLLECTION = 2
+
 _RETRY_MS = 10_000
 # littlefs needs one free block. If two do not help, more would not either.
 _MOST_FILES_GIVEN_UP = 2
@@ -116,7 +119,8 @@ class Keeper(Task):
         readings = self._bms.readings
         if readings.storage_failed or readings.settings_lost or self._overdue():
             return None
-        if not self.early and (self._editor is None or self._behind):
+        editor = self._editor
+        if not self.early and (editor is None or (self._behind and editor.in_force())):
             if self._platform.crowded:
                 return None
             self.early = self._platform.open_early_writes(access)
@@ -196,7 +200,10 @@ class Keeper(Task):
         in_force = editor.in_force()
         if (in_force or self.early) and self._cycle_is_near():
             return
-        if in_force and self.early:
+        if in_force and editor.uncollected_changes >= _CHANGES_TO_A_COLLECTION:
+            editor.uncollected_changes = 0
+            self._platform.release_code()
+        elif in_force and self.early:
             self._hand_over(self.early, editor)
         else:
             editor.apply_next(self._bms, self.journal)

@@ -82,8 +82,7 @@ class _Judge:
         registers = device.load("firmware.jbd.registers").Registers(
             self._settings.values, self._board.shunt_uohm
         )
-        registers.read = lambda _: word ^ bits
-        changes: Values = registers.changes(register, word)
+        changes: Values = registers.changes(register, word, old=word ^ bits)
         return changes
 
     def _accepts(self, changes: "Values") -> bool:

@@ -7,7 +7,7 @@ _STORING = (
     *("*:Backlog.write_next", "*:Backlog._saving_*", "*:Backlog._mirroring"),
     *("*/backlog.py:._recording", "*:Keeper._make_room", "*:Document.*", "*:Log.*", "*:*Files.*"),
 )
-_CONFIGURING = ("*.configure", "*.reconfigure")
+_CONFIGURING = ("*.configure", "*.reconfigure", "*:Keeper._apply_next", "*:Keeper._hand_over")
 # Requests other than the polled ones.
 _SERVING = ("*:Responder._read", "*:Responder._write", "*:Responder._leave_factory")
 # These give way while settings are changed.
@@ -19,7 +19,7 @@ _RECORDING = (
 # Once in a charge, or for one request that few clients make.
 _LEARNING = ("*:Health._learn", "*:Gauge.set_health", "*:Gauge.minutes_to")
 _STARTING = ("*:Platform.__init__",)
-_PREPARING = ("*:Platform.prepare_*", "*:Platform._hold_*", "*._load_next", "*:Keeper._apply_next")
+_PREPARING = ("*:Platform.prepare_*", "*:Platform._hold_*", "*._load_next")
 _BESIDE_SERVING = ("*:RequestParser.data", "*:Responder.disconnect")
 _BALANCING = ("*:Balancer._begin_pulse",)
 _ONLY_IF_SMALL = ("*/platform.py:._table_at_top",)
@@ -57,7 +57,7 @@ _USED_TOGETHER = (
     + _in("/reach", ".*check* ._FOR_* ._takes")
     + _in("/inputs", "*"),
     _in("", ".BOARD") + _in("/description", "*"),
-    _in("/comparators", "*") + _in("/steps", ".step_for .reaches"),
+    _in("/comparators", "*") + _in("/steps", ".step_for .reaches .planned ._SETTINGS"),
     # Apart, a loop over the rows would load their classes again, while the last row keeps its own.
     _in("firmware/limits", "*"),
     _in("/parameters", ".as_written")
@@ -71,19 +71,21 @@ _USED_TOGETHER = (
     + _in("/layout", ".STRINGS")
     + _in("/registers", ".registers_showing ._naming ._STEMS")
     + _in("/access", "Access.*configure Access._take_own"),
-    _in("/editor", "Editor.apply_next Editor._reconfigure Editor._configure_next")
+    _in("/editor", "Editor.apply_next Editor.in_force Editor._reconfigure Editor._configure_next")
+    + _in("/keeper", "Keeper._apply_next")
     + _in("/readings", "Readings.reconfigure")
     + _in("/gauge/__init__", "Gauge.reconfigure")
     + _in("/balancer", "Balancer.reconfigure")
     + _in("/readings", "Readings.configure")
     + _in("/bms", "Bms.configure")
     + _in("/chip", "*.configure")
+    + _in("/front_end", "*.reconfigure")
     + _in("/journal", "Journal.configure"),
     _in("/gauge/set_up", ".configure ._bend ._TENTHS")
     + _in("/gauge/__init__", "Gauge.configure")
     + _in("/cell", ".interpolate .clamp"),
     _in("/guards", "*.configure")
-    + _in("/protection", "*configure *._take *._survey *.fault_mask ._rank ._SHARED"),
+    + _in("/protection", "*configure *._take *._survey *.fault_mask ._rank ._may_be_* ._SHARED"),
     _in("/reports", ".POLLED .basic_info ._protection_bits ._alarm_bits .cell_voltages")
     + _in("/reports", ".model_name .chip_type .counters")
     + _in("/frames", "Reply.words Reply.signed_word"),
@@ -113,7 +115,8 @@ _EARLY_WRITES = (
 )
 _EDITING = (
     "*/protection.py:._SHARED",
-    *_CONFIGURING,
+    # Not the links' own set-up: its page would load their modules on a board that has them off.
+    *("*:[A-Z]*configure", "*/gauge/set_up.py:*"),
     *_BESIDE_THE_EDITOR,
     *_EARLY_WRITES,
     *(
