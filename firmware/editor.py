@@ -94,8 +94,6 @@ class Editor:
         self.most_changes = most_changes
         self._notes = []
         self._changed = set()
-        # Each change leaves 13 kB of garbage. Whoever collects it sets this to 0.
-        self.uncollected_changes = 0
         self.unapplied = False
         self.unsaved = document.damaged and not document.lost
 
@@ -192,7 +190,6 @@ class Editor:
             self._in_step = True
         elif self._changed:
             self._reconfigure(bms, list(self._changed))
-            self.uncollected_changes += 1
         # Only now: if memory runs out on the way, it is all done again.
         self._changed.clear()
         bms.readings.settings_lost = self.lost

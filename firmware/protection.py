@@ -30,6 +30,7 @@ _SHARED = {
     "undervoltage_release_delay_ms": UndervoltageGuard,
     "consecutive_trip_ms": RetryGuard,
 }
+_OF_THE_SHORT = ("short_circuit_ma", "short_circuit_delay_us")
 
 
 class Protection:
@@ -61,7 +62,7 @@ class Protection:
         """Only the limits that read a changed setting, each of them whole."""
         from firmware.limits import alarms, faults
 
-        names = list(changed)
+        names = [name for name in changed if not _is_for_the_chip(name)]
         for name in changed:
             if name in _SHARED:
                 names += [g.name for g in self.guards if isinstance(g, _SHARED[name])]
@@ -258,9 +259,14 @@ class Protection:
             self.permits &= ~tripped.blocks
 
 
+def _is_for_the_chip(setting: str) -> bool:
+    """A comparator's threshold and delay, which its guard does not read."""
+    return "2_m" in setting or "2_delay" in setting or setting in _OF_THE_SHORT
+
+
 def _may_be_threshold(setting: str) -> bool:
-    """Or a switch for one. A comparator's threshold is in the chip, and its guard never goes."""
-    return not (setting.endswith("_ms") or "_release_" in setting or "2_m" in setting)
+    """Or a switch for one."""
+    return not (setting.endswith("_ms") or "_release_" in setting)
 
 
 def _rank(guard: "Guard") -> "tuple[bool, int]":

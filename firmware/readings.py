@@ -83,6 +83,11 @@ class Readings:
         self.current_ma = self.discharge_ma = self.flow = 0
 
     def configure(self, settings: "Settings") -> None:
+        offsets_mv = [settings[f"cell{n + 1}_offset_mv"] for n in range(len(self.cell_mv))]
+        self._cell_offsets_mv = offsets_mv if any(offsets_mv) else ()
+        self._configure_the_rest(settings)
+
+    def _configure_the_rest(self, settings: "Settings") -> None:
         self._charge_start_ma = settings["charge_start_ma"]
         self._charge_end_ma = settings["charge_end_ma"]
         self._discharge_start_ma = settings["discharge_start_ma"]
@@ -92,8 +97,6 @@ class Readings:
             for name in ("busbar1", "busbar2")
             if settings[name + "_uohm"] and settings[name + "_cell"] <= len(self.cell_mv)
         ]
-        offsets_mv = [settings[f"cell{n + 1}_offset_mv"] for n in range(len(self.cell_mv))]
-        self._cell_offsets_mv = offsets_mv if any(offsets_mv) else ()
         fitted = range(len(self.thermometers))
         self._probe_offsets_dc = [settings[f"probe{n + 1}_offset_dc"] for n in fitted]
         # The thermometers that are in use.
@@ -122,7 +125,14 @@ class Readings:
             "charge_gain",
         )
         if concerns(changed, stems):
-            self.configure(settings)
+            # Looking up the offsets of 30 cells would keep the next request waiting.
+            offsets_mv = list(self._cell_offsets_mv) or [0] * len(self.cell_mv)
+            for name in changed:
+                cell = name.endswith("_offset_mv") and int(name[len("cell") : -len("_offset_mv")])
+                if 0 < cell <= len(offsets_mv):
+                    offsets_mv[cell - 1] = settings[name]
+            self._cell_offsets_mv = offsets_mv if any(offsets_mv) else ()
+            self._configure_the_rest(settings)
 
     def cell_probes(self) -> int:
         """One bit for each thermometer that sits on a cell."""

@@ -1,7 +1,6 @@
 """Collects garbage at a moment of our choosing: just after a cycle, and between two requests."""
 
-import gc
-
+from boards.common import pages
 from firmware.scheduler import Task
 
 TYPE_CHECKING = False
@@ -36,7 +35,7 @@ class Collector(Task):
         if (quiet and not self._request_begun()) or self._late_cycles > 2 * _PATIENCE_CYCLES:
             self._late_cycles = 0
             self.period_ms = self._every_ms
-            gc.collect()
+            pages.collect()
         else:
             self._late_cycles += 1
             self.period_ms = 0

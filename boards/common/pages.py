@@ -25,6 +25,8 @@ _READ_BYTES = 120
 _LOADING_THRESHOLD_BYTES = 40_000
 # A small heap is therefore never let fill: its top stays free in one piece, for files and JSON.
 _SMALL_THRESHOLD_BYTES = 4000
+# More than all the small gaps of a heap that has just been collected.
+_GAP_BLOCKS = 500
 # The longest loop runs through this many. With fewer, it would load one at every call.
 _STARTING_PAGES = 3
 # Twice what a large board's pages take on average.
@@ -103,6 +105,7 @@ def hold(collecting: bool = True) -> None:
 def let_go() -> None:
     global held, _starting
     held = _starting = False
+    # A call with a large frame borrows it from the heap, and finds it far sooner among gaps.
     release()
     if SMALL:
         gc.collect()
@@ -120,11 +123,19 @@ def release() -> None:
         _keep(0)
         _shelf.put_away()
     if not SMALL:
-        # The links are quiet now. Later a client's request would find the heap full. And a call
-        # with a large frame borrows it from the heap, and finds it far sooner among gaps.
-        gc.collect()
+        # The links are quiet now. Later a client's request would find the heap full.
+        collect()
         if not held:
             count_spare_bytes()
+
+
+def collect() -> None:
+    """An allocation searches the heap from its first gap on, and the editor's code leaves only
+    small ones. With those filled by floats, a change takes a third of the time.
+    """
+    gc.collect()
+    if held and not (SMALL or _starting):
+        sum(map(float, range(_GAP_BLOCKS // 2)))
 
 
 def make_way() -> None:

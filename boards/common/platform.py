@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 _EIO = 5
 # For all the pages of an edit, which take 50 kB, and for the garbage of a few writes.
 _EDITING_BYTES = 75_000
-# A page leaves more garbage than it keeps.
-_PAGES_TO_A_COLLECTION = 8
+# A page leaves more garbage than it keeps, and a large product has no room for all of it.
+_PAGES_BEFORE_COLLECTION = 10
 _COLLECTION = -1
 # Smaller than any piece of the table of settings, which with its loading takes so many of these.
 _FILLER_WORDS = 56
@@ -40,7 +40,7 @@ class Platform:
         self.files = port.open_files()
         self.settings_file = Document(self.files, "settings", ("values", "held"))
         self.crowded = bool(SMALL)
-        # The pages that are still to be loaded for an edit, and the collections between them.
+        # The pages that are still to be loaded for an edit, and a collection between them.
         self._ahead: list[int] = []
 
     def reset(self) -> None:
@@ -56,23 +56,19 @@ class Platform:
             return False
         elif self._ahead[0] == _COLLECTION:
             self._ahead.pop(0)
-            gc.collect()
+            pages.collect()
         else:
             pages.load_ahead(self._ahead.pop(0))
         return True
 
     def _hold_for_editing(self) -> None:
-        """A collection that comes by itself delays a reply, so these are steps of their own."""
+        """A collection that comes by itself delays a reply, so each is a step of its own."""
         if not (SMALL or pages.held):
             gc.collect()
             self.crowded = pages.count_spare_bytes() < _EDITING_BYTES
-            self._ahead = []
-            for first in (
-                () if self.crowded else range(0, len(pages.EDITING), _PAGES_TO_A_COLLECTION)
-            ):
-                self._ahead += pages.EDITING[first : first + _PAGES_TO_A_COLLECTION] + (
-                    _COLLECTION,
-                )
+            self._ahead = [] if self.crowded else list(pages.EDITING)
+            if self._ahead:
+                self._ahead.insert(_PAGES_BEFORE_COLLECTION, _COLLECTION)
         pages.hold(self.crowded)
 
     def open_editor(self) -> "Editor":

@@ -125,6 +125,7 @@ class Backlog:
         state = snapshot(self._bms, keeper.journal, keeper.restart_reason, has_settings)
         self.due = _BEGUN
         self.saved_stop = state["stopped"]
+        yield
         yield from self.state.saving(state)
         self._mirror_later(self.state)
         self._saved_reason = state["restart"]

@@ -34,8 +34,11 @@ _AHEAD_OF_CYCLE_MS = 45
 # ALERT may bring a cycle sooner than its period, but not within this and that time of the last.
 _AFTER_CYCLE_MS = 110
 
-# A third may find a large product's heap full, and its reply would wait for the collection.
-_CHANGES_TO_A_COLLECTION = 2
+# Beside the editor a large product has 50 kB free, and a collection that came by itself would
+# delay a reply. So one is a step of its own, and work that leaves garbage brings it forward.
+_COLLECTION_MS = 3000
+_CHANGE_COUNTS_MS = 1500
+_FLASH_STEP_COUNTS_MS = 500
 
 _RETRY_MS = 10_000
 # littlefs needs one free block. If two do not help, more would not either.
@@ -58,6 +61,7 @@ class Keeper(Task):
         self._editor: Editor | None = None
         # For how long the editor and its code stay in RAM. At 0 they go as soon as they can.
         self._editor_stays_ms = 0
+        self._collect_in_ms = _COLLECTION_MS
         # Writes that have been acknowledged ahead of the editor.
         self.early: EarlyWrites | None = None
         # Whether a request may have been waiting while the last one was put in force.
@@ -105,8 +109,9 @@ class Keeper(Task):
             while expected and self._platform.prepare_editor():
                 pass
             self._editor = self._platform.open_editor()
-        elif self._overdue() and not self.early:
-            # A client that leaves no gaps is silent only now, while it waits for its reply.
+        elif self._overdue() and self._bms.waited_ms and not self.early:
+            # A client that leaves no gaps is silent only now, while it waits for its reply. But
+            # not if it has just waited for a cycle too.
             self._try_step()
             self._postponed_ms = _OVERDUE_MS if self._backlog.under_way else 0
         self._editor_stays_ms = _EDITOR_STAYS_MS
@@ -120,7 +125,9 @@ class Keeper(Task):
         if readings.storage_failed or readings.settings_lost or self._overdue():
             return None
         editor = self._editor
-        if not self.early and (editor is None or (self._behind and editor.in_force())):
+        # Or it has just waited for a cycle.
+        late = self._behind or not self._bms.waited_ms
+        if not self.early and (editor is None or (late and editor.in_force())):
             if self._platform.crowded:
                 return None
             self.early = self._platform.open_early_writes(access)
@@ -181,7 +188,7 @@ class Keeper(Task):
         if editor is None:
             if self._editor_stays_ms > 0:
                 self._load_next()
-        elif editor.unapplied or self.early:
+        elif editor.unapplied or self.early or self._collect_in_ms <= 0:
             self._apply_next(editor)
 
     def after_reply(self, more_coming: bool = False) -> None:
@@ -200,13 +207,16 @@ class Keeper(Task):
         in_force = editor.in_force()
         if (in_force or self.early) and self._cycle_is_near():
             return
-        if in_force and editor.uncollected_changes >= _CHANGES_TO_A_COLLECTION:
-            editor.uncollected_changes = 0
+        if in_force and self._collect_in_ms <= 0:
+            self._collect_in_ms = _COLLECTION_MS
+            self._stepped_this_turn = True
+            self.period_ms = _IDLE_MS
             self._platform.release_code()
         elif in_force and self.early:
             self._hand_over(self.early, editor)
         else:
             editor.apply_next(self._bms, self.journal)
+            self._collect_in_ms -= 0 if in_force else _CHANGE_COUNTS_MS
 
     def _hand_over(self, early: "EarlyWrites", editor: "Editor") -> None:
         if not early.hand_over(editor):
@@ -269,10 +279,13 @@ class Keeper(Task):
             self._close_editor()
         if self._editor_stays_ms > 0:
             self._editor_stays_ms = max(0, self._editor_stays_ms - elapsed_ms)
+            self._collect_in_ms -= elapsed_ms
         self._stepped_this_turn = False
 
     def _decide_to_write(self) -> bool:
         """What people ask for is free. Anything else is paid for with credit."""
+        if self._editor is None and self._is_applying():
+            return False
         if self.owes() or self.erase_wanted or self.restart_reason:
             return True
         return self._backlog.spend(len(self.journal.waiting))
@@ -329,10 +342,10 @@ class Keeper(Task):
                     self._editor_stays_ms = 0
                 else:
                     self._editor = self._platform.open_editor()
+                    self._collect_in_ms = 0
         except (MemoryError, OSError):
             self._editor_stays_ms = 0
-        loading = self._editor is None and self._editor_stays_ms > 0
-        self.period_ms = _SHORT_STEP_MS if loading else _IDLE_MS
+        self.period_ms = _SHORT_STEP_MS if self._editor_stays_ms > 0 else _IDLE_MS
 
     def _try_step(self) -> None:
         """One to a turn, on a freshly fed watchdog. A failure is an alarm, and is tried again."""
@@ -341,6 +354,7 @@ class Keeper(Task):
         readings = self._bms.readings
         self._stepped_this_turn = self.writing = True
         self._platform.make_way()
+        self._collect_in_ms -= _FLASH_STEP_COUNTS_MS
         try:
             if self.early and not self._is_applying():
                 # The editor has failed to load, and that is now a failure to store.
@@ -357,6 +371,7 @@ class Keeper(Task):
             readings.storage_failed = False
             self._postponed_ms = self._files_given_up = 0
             self._platform.release_code()
+            self._collect_in_ms = _COLLECTION_MS
 
     def _make_room(self) -> bool:
         """The oldest history gives way, routine records first."""

@@ -73,10 +73,9 @@ _USED_TOGETHER = (
     + _in("/access", "Access.*configure Access._take_own"),
     _in("/editor", "Editor.apply_next Editor.in_force Editor._reconfigure Editor._configure_next")
     + _in("/keeper", "Keeper._apply_next")
-    + _in("/readings", "Readings.reconfigure")
     + _in("/gauge/__init__", "Gauge.reconfigure")
     + _in("/balancer", "Balancer.reconfigure")
-    + _in("/readings", "Readings.configure")
+    + _in("/readings", "Readings.*configure*")
     + _in("/bms", "Bms.configure")
     + _in("/chip", "*.configure")
     + _in("/front_end", "*.reconfigure")
@@ -85,7 +84,10 @@ _USED_TOGETHER = (
     + _in("/gauge/__init__", "Gauge.configure")
     + _in("/cell", ".interpolate .clamp"),
     _in("/guards", "*.configure")
-    + _in("/protection", "*configure *._take *._survey *.fault_mask ._rank ._may_be_* ._SHARED"),
+    + _in(
+        "/protection",
+        "*configure *._take *._survey *.fault_mask ._rank ._may_be_* ._is_for_* ._OF_* ._SHARED",
+    ),
     _in("/reports", ".POLLED .basic_info ._protection_bits ._alarm_bits .cell_voltages")
     + _in("/reports", ".model_name .chip_type .counters")
     + _in("/frames", "Reply.words Reply.signed_word"),
@@ -112,6 +114,8 @@ _EARLY_WRITES = (
     _in("/early", "*")
     + _in("factory", ".SURE_WORDS")
     + _in("/platform", "Platform.open_early_writes")
+    + _in("/keeper", "Keeper.early_writes Keeper.leaves_early")
+    + _in("/responder", "Responder._write_setting")
 )
 _EDITING = (
     "*/protection.py:._SHARED",
@@ -127,7 +131,13 @@ _EDITING = (
         "*:Journal._record",
         "*:Keeper._write",
     ),
-    *("*/service.py:*", "*/parameters.py:*", "*/registers.py:*", "firmware/limits.py:*"),
+    *(
+        "*/commands.py:*",
+        "*/service.py:*",
+        "*/parameters.py:*",
+        "*/registers.py:*",
+        "firmware/limits.py:*",
+    ),
     *("*/editor.py:*", "*/settings.py:*", "*/packed_table.py:*", "*/orderings.py:*"),
     *("*/reach.py:*", "*/comparators.py:*", "*/steps.py:*", "*/memory.py:*"),
     *("factory.py:.TABLE", "*:.BOARD"),
