@@ -86,9 +86,10 @@ class Platform:
         from firmware.packed_table import PackedTable
         from firmware.settings import Settings
 
-        remembers = not (self.crowded or pages.is_starting())
+        # With room to spare, it remembers what has been looked up.
+        table = (table or TABLE) + (not (self.crowded or pages.is_starting()),)
         return Editor(
-            Settings(SETTINGS, BOUNDS, PackedTable(_setting_names, *(table or TABLE), remembers)),
+            Settings(SETTINGS, BOUNDS, PackedTable(_setting_names, *table)),
             CHEMISTRY,
             self.settings_file,
             _check_hardware,

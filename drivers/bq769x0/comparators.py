@@ -30,7 +30,8 @@ def plan(settings: "dict[str, int]", shunt_uohm: int) -> "tuple[bytes, dict[str,
 
     A comparator cannot be switched off, only moved to the end of its range.
     """
-    return planned(_plan, _last, settings, shunt_uohm)
+    protect, in_force = planned(_plan, _last, settings, shunt_uohm)
+    return protect, in_force
 
 
 def _plan(settings: "dict[str, int]", shunt_uohm: int) -> "tuple[bytes, dict[str, int]]":

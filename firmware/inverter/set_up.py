@@ -1,7 +1,33 @@
 """Derives the limits' slopes from the protections' settings. Loaded only while that is done."""
 
-from firmware.inverter import report
-from firmware.inverter.report import CELL_VOLTAGE, CHILL, HEAT, STATE_OF_CHARGE, Ratings
+from firmware.inverter.report import (
+    AMBIENT_COLD,
+    AMBIENT_HOT,
+    BOARD,
+    CELL_HIGH,
+    CELL_LOW,
+    CELL_SENSOR,
+    CELL_VOLTAGE,
+    CHARGE_COLD,
+    CHARGE_HOT,
+    CHARGE_LOW,
+    CHARGE_STUCK,
+    CHILL,
+    CURRENT_IN,
+    CURRENT_OUT,
+    DISCHARGE_COLD,
+    DISCHARGE_HOT,
+    DISCHARGE_STUCK,
+    HEAT,
+    PACK_HIGH,
+    PACK_LOW,
+    PROBE,
+    SHORT,
+    SPREAD,
+    STATE_OF_CHARGE,
+    SWITCH_HOT,
+    Ratings,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,27 +55,27 @@ _IRON_PHOSPHATE_MV = 3450
 
 # By the start of a limit's name. Any other is the board's own trouble.
 _CONDITIONS = (
-    ("cell_overvoltage", report.CELL_HIGH),
-    ("cell_undervoltage", report.CELL_LOW),
-    ("pack_overvoltage", report.PACK_HIGH),
-    ("pack_undervoltage", report.PACK_LOW),
-    ("charge_overcurrent", report.CURRENT_IN),
-    ("discharge_overcurrent", report.CURRENT_OUT),
-    ("charge_overtemperature", report.CHARGE_HOT),
-    ("charge_undertemperature", report.CHARGE_COLD),
-    ("discharge_overtemperature", report.DISCHARGE_HOT),
-    ("discharge_undertemperature", report.DISCHARGE_COLD),
-    ("switch_overtemperature", report.SWITCH_HOT),
-    ("ambient_overtemperature", report.AMBIENT_HOT),
-    ("ambient_undertemperature", report.AMBIENT_COLD),
-    ("low_charge", report.CHARGE_LOW),
-    ("short_circuit", report.SHORT),
-    ("cell_spread", report.SPREAD),
-    ("cell_resistance", report.SPREAD),
-    ("cell_sensor", report.CELL_SENSOR),
-    ("temperature_sensor", report.PROBE),
-    ("charge_switch_stuck", report.CHARGE_STUCK),
-    ("discharge_switch_stuck", report.DISCHARGE_STUCK),
+    ("cell_overvoltage", CELL_HIGH),
+    ("cell_undervoltage", CELL_LOW),
+    ("pack_overvoltage", PACK_HIGH),
+    ("pack_undervoltage", PACK_LOW),
+    ("charge_overcurrent", CURRENT_IN),
+    ("discharge_overcurrent", CURRENT_OUT),
+    ("charge_overtemperature", CHARGE_HOT),
+    ("charge_undertemperature", CHARGE_COLD),
+    ("discharge_overtemperature", DISCHARGE_HOT),
+    ("discharge_undertemperature", DISCHARGE_COLD),
+    ("switch_overtemperature", SWITCH_HOT),
+    ("ambient_overtemperature", AMBIENT_HOT),
+    ("ambient_undertemperature", AMBIENT_COLD),
+    ("low_charge", CHARGE_LOW),
+    ("short_circuit", SHORT),
+    ("cell_spread", SPREAD),
+    ("cell_resistance", SPREAD),
+    ("cell_sensor", CELL_SENSOR),
+    ("temperature_sensor", PROBE),
+    ("charge_switch_stuck", CHARGE_STUCK),
+    ("discharge_switch_stuck", DISCHARGE_STUCK),
 )
 
 
@@ -88,7 +114,7 @@ def _condition(name: str) -> int:
     for start, condition in _CONDITIONS:
         if name.startswith(start):
             return condition
-    return report.BOARD
+    return BOARD
 
 
 def _window(settings: "Settings", name: str) -> "tuple[int, int]":

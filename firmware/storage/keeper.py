@@ -1,13 +1,12 @@
 """Decides when flash is written: soon for what people change, sparingly for the rest.
 
-Writing stops the processor, so it goes in steps of one file, with a chance for the cycle between.
+Writing stops the processor, so it goes in steps, with a turn for the cycle and the links between.
 Once there is a reason to write, steps follow each other until flash lacks nothing.
 """
 
 from firmware.bms import CYCLE_MS, OFF
-from firmware.scheduler import Task
 from firmware.storage.backlog import CROWDED_RECORDS, PROMISED, Backlog
-from firmware.storage.journal import Journal
+from firmware.storage.editing import COLLECTION_MS, EDITOR_STAYS_MS, IDLE_MS, SHORT_STEP_MS, Editing
 from firmware.storage.log import Log
 
 TYPE_CHECKING = False
@@ -18,26 +17,14 @@ if TYPE_CHECKING:
     from firmware.jbd.access import Access
     from firmware.jbd.early import EarlyWrites
 
-_SHORT_STEP_MS = 2
 _STEP_MS = 25
-_IDLE_MS = 60_000
 # A step waits for a gap in the traffic, but not for ever.
 _QUIET_MS = 125
 # Left of that, once the client has paused for long enough for a step that writes nothing.
 _PAUSED = _QUIET_MS - _STEP_MS
 _OVERDUE_MS = 2000
 _EDITOR_BUSY_MS = 1000
-_EDITOR_STAYS_MS = 130_000
-_UNLOADED = -1
-# A step that begins closer to a cycle may run into it, and a client would wait for both.
-_AHEAD_OF_CYCLE_MS = 45
-# ALERT may bring a cycle sooner than its period, but not within this and that time of the last.
-_AFTER_CYCLE_MS = 110
-
-# Beside the editor a large product has 50 kB free, and a collection that came by itself would
-# delay a reply. So one is a step of its own, and work that leaves garbage brings it forward.
-_COLLECTION_MS = 3000
-_CHANGE_COUNTS_MS = 1500
+# Its garbage brings the next collection forward.
 _FLASH_STEP_COUNTS_MS = 500
 
 _RETRY_MS = 10_000
@@ -46,26 +33,13 @@ _MOST_FILES_GIVEN_UP = 2
 _ENOSPC = 28
 
 
-class Keeper(Task):
-    eager = True
-    period_ms = _IDLE_MS
-
+class Keeper(Editing):
     def __init__(self, bms: "Bms", platform: "Platform", history_records: int) -> None:
-        self._bms = bms
-        self._platform = platform
+        super().__init__(bms, platform)
         files = platform.files
-        self.journal = Journal(bms)
         self.events = Log(files, "events.", history_records)
         self.intervals = Log(files, "intervals.", history_records // 2)
         self._backlog = Backlog(bms, platform)
-        self._editor: Editor | None = None
-        # For how long the editor and its code stay in RAM. At 0 they go as soon as they can.
-        self._editor_stays_ms = 0
-        self._collect_in_ms = _COLLECTION_MS
-        # Writes that have been acknowledged ahead of the editor.
-        self.early: EarlyWrites | None = None
-        # Whether a request may have been waiting while the last one was put in force.
-        self._behind = False
 
         # Asked for from outside, and done once the reply is on its way.
         self.flush_wanted = False
@@ -76,7 +50,6 @@ class Keeper(Task):
 
         # From the decision to write until nothing is left, and what holds up the next step.
         self.writing = False
-        self._stepped_this_turn = False
         self._quiet_in_ms = self._postponed_ms = self._skipped_ms = 0
         self._retry_in_ms = self._files_given_up = 0
 
@@ -96,25 +69,19 @@ class Keeper(Task):
         # Its requests may be too long to meet a flash write.
         self.flush_wanted = False
         if self._editor is None and not self._platform.is_small():
-            self._editor_stays_ms = _EDITOR_STAYS_MS
-            self.period_ms = _SHORT_STEP_MS
+            self._editor_stays_ms = EDITOR_STAYS_MS
+            self.period_ms = SHORT_STEP_MS
 
     def editor(self) -> "Editor":
         """The settings, which are loaded for the purpose and dropped when no longer in use."""
-        expected = self._editor_stays_ms > 0
         if self._editor is None:
-            # Should it fail, what has been loaded goes again.
-            self._editor_stays_ms = 0
-            # This reply is late anyway, and then no later one is.
-            while expected and self._platform.prepare_editor():
-                pass
-            self._editor = self._platform.open_editor()
+            self._editor = self._load_at_once()
         elif self._overdue() and self._bms.waited_ms and not self.early:
             # A client that leaves no gaps is silent only now, while it waits for its reply. But
             # not if it has just waited for a cycle too.
             self._try_step()
             self._postponed_ms = _OVERDUE_MS if self._backlog.under_way else 0
-        self._editor_stays_ms = _EDITOR_STAYS_MS
+        self._editor_stays_ms = EDITOR_STAYS_MS
         while self.early:
             self._hand_over(self.early, self._editor)
         return self._editor
@@ -124,19 +91,7 @@ class Keeper(Task):
         readings = self._bms.readings
         if readings.storage_failed or readings.settings_lost or self._overdue():
             return None
-        editor = self._editor
-        # Or it has just waited for a cycle.
-        late = self._behind or not self._bms.waited_ms
-        if not self.early and (editor is None or (late and editor.in_force())):
-            if self._platform.crowded:
-                return None
-            self.early = self._platform.open_early_writes(access)
-        self._editor_stays_ms = _EDITOR_STAYS_MS
-        return self.early
-
-    def leaves_early(self) -> bool:
-        """Whether a client that leaves factory mode can be told that all is well, unchecked."""
-        return bool(self.early and self.early.leave(self._editor))
+        return self._early_if_busy(access)
 
     def save_soon(self) -> None:
         """Someone has changed the state, and expects it to survive."""
@@ -150,29 +105,6 @@ class Keeper(Task):
     def postpone(self) -> None:
         self._quiet_in_ms = _QUIET_MS
 
-    def close_editor_soon(self) -> None:
-        """A small board has no room for it beside an update, and does not wait for a write."""
-        self._editor_stays_ms = min(self._editor_stays_ms, 0)
-        if self._editor is not None:
-            self.close_editor_if_small()
-
-    def close_editor_if_small(self) -> bool:
-        """Whether the board is small. The editor stays open all the same if it holds a change."""
-        small = self._platform.is_small()
-        if small:
-            self._close_editor()
-        return small
-
-    def _close_editor(self) -> bool:
-        editor = self._editor
-        in_use = self.early or (editor and (editor.unsaved or editor.unapplied))
-        if in_use or self._editor_stays_ms == _UNLOADED:
-            return False
-        self._editor = None
-        self._editor_stays_ms = _UNLOADED
-        self._platform.unload_editor()
-        return True
-
     def lend_turn(self) -> bool:
         """Whether an update may write now. The keeper's own step comes first, and one is all."""
         self._editor_stays_ms = min(self._editor_stays_ms, 0)
@@ -181,15 +113,6 @@ class Keeper(Task):
         free = not self._stepped_this_turn and self._bms.waited_ms < CYCLE_MS
         self._stepped_this_turn = True
         return free
-
-    def take_short_step(self) -> None:
-        """Toward putting a change in force, or else toward being ready for one."""
-        editor = self._editor
-        if editor is None:
-            if self._editor_stays_ms > 0:
-                self._load_next()
-        elif editor.unapplied or self.early or self._collect_in_ms <= 0:
-            self._apply_next(editor)
 
     def after_reply(self, more_coming: bool = False) -> None:
         """If the next request has begun, only what that may depend on is done."""
@@ -201,26 +124,6 @@ class Keeper(Task):
         if self.flush_wanted and not more_coming:
             self.flush_wanted = self.owes()
             self._quiet_in_ms = 0 if self.flush_wanted else _QUIET_MS
-
-    def _apply_next(self, editor: "Editor") -> None:
-        """Only a change that the editor itself has acknowledged cannot wait for a cycle."""
-        in_force = editor.in_force()
-        if (in_force or self.early) and self._cycle_is_near():
-            return
-        if in_force and self._collect_in_ms <= 0:
-            self._collect_in_ms = _COLLECTION_MS
-            self._stepped_this_turn = True
-            self.period_ms = _IDLE_MS
-            self._platform.release_code()
-        elif in_force and self.early:
-            self._hand_over(self.early, editor)
-        else:
-            editor.apply_next(self._bms, self.journal)
-            self._collect_in_ms -= 0 if in_force else _CHANGE_COUNTS_MS
-
-    def _hand_over(self, early: "EarlyWrites", editor: "Editor") -> None:
-        if not early.hand_over(editor):
-            self.early = None
 
     def last_words(self, cause: str) -> None:
         """The firmware has stopped. The next start records this as the cause of its reset."""
@@ -302,10 +205,10 @@ class Keeper(Task):
         # Loading this code was the first turn's step.
         if not self.writing or self._is_applying():
             self.writing = True
-            self.period_ms = _SHORT_STEP_MS
+            self.period_ms = SHORT_STEP_MS
             return
         # A poll fits in the UART's FIFO while the processor stands still. A setting may not.
-        polled = self._overdue() and self._editor_stays_ms <= _EDITOR_STAYS_MS - _EDITOR_BUSY_MS
+        polled = self._overdue() and self._editor_stays_ms <= EDITOR_STAYS_MS - _EDITOR_BUSY_MS
         timely = self.restart_reason or not self._cycle_is_near()
         if (self._quiet_in_ms <= 0 and timely) or polled:
             self._try_step()
@@ -317,35 +220,11 @@ class Keeper(Task):
                 self._bms.stop()
                 self._platform.reset()
         soon = self.writing and not self._retry_in_ms and self._bms.waited_ms < CYCLE_MS
-        step_ms = _SHORT_STEP_MS if self._stepped_this_turn else _STEP_MS
-        self.period_ms = step_ms if soon else _IDLE_MS
+        step_ms = SHORT_STEP_MS if self._stepped_this_turn else _STEP_MS
+        self.period_ms = step_ms if soon else IDLE_MS
 
     def _overdue(self) -> bool:
         return bool(self._postponed_ms >= _OVERDUE_MS or self._crowded())
-
-    def _cycle_is_near(self) -> bool:
-        """It always is while a front end asks for one cycle after another."""
-        period_ms = self._bms.period_ms
-        latest_ms = max(0, min(period_ms - _AHEAD_OF_CYCLE_MS, _AFTER_CYCLE_MS))
-        return self._bms.waited_ms > latest_ms or period_ms <= _SHORT_STEP_MS
-
-    def _is_applying(self) -> bool:
-        if self._editor is None:
-            return self.early is not None and self._editor_stays_ms > 0
-        return self._editor.unapplied or self.early is not None
-
-    def _load_next(self) -> None:
-        """The last step opens the editor. If there is no room, that is left to a write."""
-        try:
-            if not (self._cycle_is_near() or self._platform.prepare_editor()):
-                if self._platform.crowded and not self.early:
-                    self._editor_stays_ms = 0
-                else:
-                    self._editor = self._platform.open_editor()
-                    self._collect_in_ms = 0
-        except (MemoryError, OSError):
-            self._editor_stays_ms = 0
-        self.period_ms = _SHORT_STEP_MS if self._editor_stays_ms > 0 else _IDLE_MS
 
     def _try_step(self) -> None:
         """One to a turn, on a freshly fed watchdog. A failure is an alarm, and is tried again."""
@@ -371,7 +250,7 @@ class Keeper(Task):
             readings.storage_failed = False
             self._postponed_ms = self._files_given_up = 0
             self._platform.release_code()
-            self._collect_in_ms = _COLLECTION_MS
+            self._collect_in_ms = COLLECTION_MS
 
     def _make_room(self) -> bool:
         """The oldest history gives way, routine records first."""

@@ -10,7 +10,11 @@ import pytest
 from microbms.compact import compact
 from microbms.errors import UserError
 from microbms.linking.layout import Layout, Policy
-from microbms.linking.name_table import with_names_first, with_numbers_on_demand
+from microbms.linking.name_table import (
+    with_known_private_names,
+    with_names_first,
+    with_numbers_on_demand,
+)
 from microbms.linking.symbols import Symbols
 from microbms.linking.writing import Writer
 
@@ -133,6 +137,19 @@ def test_constants_that_only_a_script_wants_are_no_names_until_it_asks():
     exec(with_numbers_on_demand(source), vars(module))
     assert [name for name in vars(module) if name.isupper()] == ["F", "G"]
     assert [getattr(module, name, None) for name in "ABEFZ"] == [1, -2, 5, 6, None]
+
+
+def test_private_globals_take_known_names_unless_a_member_or_a_string_has_theirs():
+    source = (
+        "_g1 = 1\n_count = 0\n_quoted = 3\n_size = 4\n"
+        "def _add():\n    global _count\n    _count += _g1\n    return _count\n"
+        "def public(thing): return _add(), thing._size, globals()['_quoted']\n"
+    )
+    module = ModuleType("renamed")
+    exec(with_known_private_names(source, ["_g1", "_g2", "_g3", "_g4"]), vars(module))
+    names = {name for name in vars(module) if not name.startswith("__")}
+    assert names == {"_g1", "_g2", "_g3", "_quoted", "_size", "public"}
+    assert module.public(module) == (1, 4, 3)
 
 
 def test_two_modules_may_use_one_name_and_a_function_may_import_either():

@@ -8,10 +8,11 @@ import ast
 import keyword
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from microbms.linking.nodes import walk
-from microbms.linking.scopes import bound_in
+from microbms.linking.renaming import names_in, rename
+from microbms.linking.scopes import bound_in, top_level
 
 _NUMBER = re.compile(r"^([A-Z]\w*) = (-?\d+) *(?:#.*)?$", re.MULTILINE)
 # With fewer, the function would take more RAM than their names.
@@ -41,6 +42,21 @@ def with_numbers_on_demand(source: str) -> str:
     listed = " ".join(f"{name} {value}" for name, value in numbers.items())
     kept = _NUMBER.sub(lambda line: "" if line[1] in numbers else line[0], source)
     return kept + _LOOK_UP.format(listed=listed)
+
+
+def with_known_private_names(source: str, known: Sequence[str]) -> str:
+    """Renames a module's private globals to some of those that are `known` to be in RAM anyway."""
+    tree = ast.parse(source)
+    used = set(names_in(tree))
+    # A member, a keyword or a string of the same name would have to keep it.
+    other_uses = {
+        getattr(node, field, None) for node in walk(tree) for field in ("attr", "arg", "value")
+    }
+    imported = {node.name for node in walk(tree) if isinstance(node, ast.alias)}
+    own = bound_in(top_level(tree)) - imported - other_uses - set(known)
+    private = sorted(name for name in own if name.startswith("_") and not name.startswith("__"))
+    rename(tree, dict(zip(private, (name for name in known if name not in used), strict=False)))
+    return ast.unparse(tree) + "\n"
 
 
 def with_names_first(source: str, paged: str = "") -> str:

@@ -7,14 +7,14 @@ _STORING = (
     *("*:Backlog.write_next", "*:Backlog._saving_*", "*:Backlog._mirroring"),
     *("*/backlog.py:._recording", "*:Keeper._make_room", "*:Document.*", "*:Log.*", "*:*Files.*"),
 )
-_CONFIGURING = ("*.configure", "*.reconfigure", "*:Keeper._apply_next", "*:Keeper._hand_over")
+_CONFIGURING = ("*.configure", "*.reconfigure", "*:Editing._apply_next", "*:Editing._hand_over")
 # Requests other than the polled ones.
 _SERVING = ("*:Responder._read", "*:Responder._write", "*:Responder._leave_factory")
 # These give way while settings are changed.
 _GAUGING = ("*:Estimator.*", "*:Health.*", "*:GaugeTask._*")
 _RECORDING = (
     *("*:Journal.note", "*:Journal._note_changes", "*:Journal.begin", "*/state.py:.standing"),
-    *("*:Keeper._write", "*:Keeper._try_step", "*:Keeper._close_editor"),
+    *("*:Keeper._write", "*:Keeper._try_step", "*:Editing._close_editor"),
 )
 # Once in a charge, or for one request that few clients make.
 _LEARNING = ("*:Health._learn", "*:Gauge.set_health", "*:Gauge.minutes_to")
@@ -72,7 +72,7 @@ _USED_TOGETHER = (
     + _in("/registers", ".registers_showing ._naming ._STEMS")
     + _in("/access", "Access.*configure Access._take_own"),
     _in("/editor", "Editor.apply_next Editor.in_force Editor._reconfigure Editor._configure_next")
-    + _in("/keeper", "Keeper._apply_next")
+    + _in("/editing", "Editing._apply_next")
     + _in("/gauge/__init__", "Gauge.reconfigure")
     + _in("/balancer", "Balancer.reconfigure")
     + _in("/readings", "Readings.*configure*")
@@ -114,7 +114,8 @@ _EARLY_WRITES = (
     _in("/early", "*")
     + _in("factory", ".SURE_WORDS")
     + _in("/platform", "Platform.open_early_writes")
-    + _in("/keeper", "Keeper.early_writes Keeper.leaves_early")
+    + _in("/keeper", "Keeper.early_writes")
+    + _in("/editing", "Editing.leaves_early Editing._early_if_busy")
     + _in("/responder", "Responder._write_setting")
 )
 _EDITING = (

@@ -15,6 +15,7 @@ from microbms.linking.board_file import flattened
 from microbms.linking.contents import idle_on, sources_for
 from microbms.linking.layout import Layout
 from microbms.linking.name_table import (
+    with_known_private_names,
     with_names_first,
     with_numbers_on_demand,
     without_class_labels,
@@ -145,6 +146,11 @@ def _link(product: Product, form: Form) -> Program:
         modules |= {p: with_own_built_ins(modules[p]) for p in apart if p.startswith(_BUSY)}
         modules |= {p: with_numbers_on_demand(modules[p]) for p in apart if p.startswith(_LINKS)}
         modules |= {p: without_class_labels(modules[p]) for p in resident if p in apart}
+        known = sorted(set(re.findall(r"\b_g\d+\b", homes[_CORE])))
+        plain = [
+            p for p in resident if p in apart and (p == _LOADER or not p.endswith(_ALWAYS_APART))
+        ]
+        modules |= {p: with_known_private_names(modules[p], known) for p in plain}
         modules[_CORE] = without_class_labels(modules[_CORE])
         modules[_LOADER] += f"EDITING = {layout.editing_pages}\n"
         shims = {path: writer.redirected(text) for path in linked if (text := _shim(path, symbols))}
