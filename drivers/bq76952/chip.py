@@ -166,7 +166,7 @@ class Bq76952(FrontEnd):
         self._balancing.put_data(1, mask >> 8)
         self._bleeding = mask != 0
         self._balancing_due_ms = 0
-        if self._configured and not self._steps:
+        if self._configured and not (cells and self._steps):
             try:
                 self._write_balancing()
             except OSError:
@@ -242,10 +242,9 @@ class Bq76952(FrontEnd):
 
     def _go_on_changing(self, elapsed_ms: int) -> bool:
         """A step to a poll, so that the links are served in between. It begins after a reading."""
-        if self._steps is None:
+        if self.next_poll_ms != _NEXT_STEP_MS:
             fresh = self._read(elapsed_ms)
             if self._unwritten:
-                self._steps = self._changing()
                 self.next_poll_ms = _NEXT_STEP_MS
             return fresh
         self._step_change()
@@ -258,13 +257,13 @@ class Bq76952(FrontEnd):
             self._step_change()
 
     def _step_change(self) -> None:
-        self._steps = self._steps or self._changing()
         try:
+            self._steps = self._steps or self._changing()
             for _ in self._steps:
                 self._mailbox.sleep_us(_MODE_CHANGE_US)
                 break
             self._fets.read_closed()
-        except OSError:
+        except (OSError, MemoryError):
             self._restart()
             self._failed()
         self._report()

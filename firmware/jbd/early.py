@@ -48,6 +48,7 @@ class EarlyWrites:
                 unsure &= ~bits if low <= word & bits <= high else ~0
         if not unsure:
             self.words[word_of(register)] = register, word
+            self._left = False
         return not unsure
 
     def leave(self, editor: "Editor | None") -> bool:

@@ -81,8 +81,10 @@ class Responder:
         # A flash write would lose bytes that are still coming. It then waits for a gap instead.
         if self.flush_wanted and not more_coming:
             keeper.flush_wanted = True
+        # After one write, a long one may follow, which would not survive a flash write.
+        writing_on = self.in_factory and self._request.operation != READ and not self.flush_wanted
         self.flush_wanted = False
-        keeper.after_reply(more_coming)
+        keeper.after_reply(more_coming, writing_on)
 
     def disconnect(self) -> None:
         self.authorised = False
@@ -106,6 +108,9 @@ class Responder:
 
     def _read(self, register: int, data: bytes) -> int:
         if register == 0xFA:
+            if self.access.keeper.early:
+                # Some parameters are worked out from registers, which the editor has yet to do.
+                self.access.keeper.editor()
             return reports.parameters(self.access, self.reply, data)
         if register == _UPDATE:
             return self._update(False, data)

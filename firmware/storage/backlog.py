@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # Why the state has to be saved, as bits: the pack has moved on, or someone counts on it.
 CHANGED = 1
 PROMISED = 2
-# It is being saved, and the other bits tell of what has happened since.
+# It is being saved, which counts as a promise. The other bits tell of what has happened since.
 _BEGUN = 4
 CROWDED_RECORDS = 24
 
@@ -124,12 +124,11 @@ class Backlog:
         has_settings = self._platform.settings_file.exists()
         state = snapshot(self._bms, keeper.journal, keeper.restart_reason, has_settings)
         self.due = _BEGUN
-        self.saved_stop = state["stopped"]
+        self.saved_stop, keeper.saved_off = state["stopped"], state["off"]
         yield
         yield from self.state.saving(state)
         self._mirror_later(self.state)
         self._saved_reason = state["restart"]
-        keeper.saved_off = state["off"]
         self.due ^= _BEGUN
         self.note_gauge()
 

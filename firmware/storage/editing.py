@@ -64,7 +64,7 @@ class Editing(Task):
 
     def _close_editor(self) -> bool:
         editor = self._editor
-        in_use = self.early or (editor and (editor.unsaved or editor.unapplied))
+        in_use = editor and (editor.unsaved or editor.unapplied or self.early)
         if in_use or self._editor_stays_ms == _UNLOADED:
             return False
         self._editor = None
@@ -116,6 +116,13 @@ class Editing(Task):
         else:
             editor.apply_next(self._bms, self.journal)
             self._collect_in_ms -= 0 if in_force else _CHANGE_COUNTS_MS
+
+    def _catch_up(self, editor: "Editor") -> None:
+        """For a request that may depend on any of the early writes."""
+        while self.early:
+            self._hand_over(self.early, editor)
+        if not editor.in_force():
+            editor.apply_next(self._bms, self.journal)
 
     def _hand_over(self, early: "EarlyWrites", editor: "Editor") -> None:
         if not early.hand_over(editor):

@@ -66,8 +66,6 @@ class Keeper(Editing):
 
     def expect_edit(self) -> None:
         """Most clients read or pause before they write, and the editor can be loaded meanwhile."""
-        # Its requests may be too long to meet a flash write.
-        self.flush_wanted = False
         if self._editor is None and not self._platform.is_small():
             self._editor_stays_ms = EDITOR_STAYS_MS
             self.period_ms = SHORT_STEP_MS
@@ -82,14 +80,15 @@ class Keeper(Editing):
             self._try_step()
             self._postponed_ms = _OVERDUE_MS if self._backlog.under_way else 0
         self._editor_stays_ms = EDITOR_STAYS_MS
-        while self.early:
-            self._hand_over(self.early, self._editor)
+        if self.early:
+            self._catch_up(self._editor)
         return self._editor
 
     def early_writes(self, access: "Access") -> "EarlyWrites | None":
         """Where a write can wait, if the editor is not ready for it and nothing is amiss."""
         readings = self._bms.readings
-        if readings.storage_failed or readings.settings_lost or self._overdue():
+        unreadable = readings.settings_lost or self._platform.settings_file.out_of_reach
+        if unreadable or readings.storage_failed or self._overdue():
             return None
         return self._early_if_busy(access)
 
@@ -114,14 +113,14 @@ class Keeper(Editing):
         self._stepped_this_turn = True
         return free
 
-    def after_reply(self, more_coming: bool = False) -> None:
+    def after_reply(self, more_coming: bool = False, writing_on: bool = False) -> None:
         """If the next request has begun, only what that may depend on is done."""
         editor = self._editor
         due = editor is not None and not (self.early or editor.in_force())
         self._behind = due or more_coming
         if due or not more_coming:
             self.take_short_step()
-        if self.flush_wanted and not more_coming:
+        if self.flush_wanted and not (more_coming or writing_on):
             self.flush_wanted = self.owes()
             self._quiet_in_ms = 0 if self.flush_wanted else _QUIET_MS
 
@@ -202,7 +201,7 @@ class Keeper(Editing):
         if self.writing:
             self._retry_in_ms = max(0, self._retry_in_ms - elapsed_ms)
             self._postponed_ms = min(self._postponed_ms + elapsed_ms, _OVERDUE_MS)
-        # Loading this code was the first turn's step.
+        # The first turn has had to load this code, which is work enough for one.
         if not self.writing or self._is_applying():
             self.writing = True
             self.period_ms = SHORT_STEP_MS
@@ -214,7 +213,7 @@ class Keeper(Editing):
             self._try_step()
             # Left open until the write has succeeded, the editor would never give it the RAM.
             starved = self._retry_in_ms and isinstance(self.last_error, MemoryError)
-            if starved and self._close_editor():
+            if starved and self._close_editor() and not self.early:
                 self._retry_in_ms = 0
             if self.restart_reason and (self._retry_in_ms or not self.writing):
                 self._bms.stop()
@@ -235,10 +234,10 @@ class Keeper(Editing):
         self._platform.make_way()
         self._collect_in_ms -= _FLASH_STEP_COUNTS_MS
         try:
-            if self.early and not self._is_applying():
-                # The editor has failed to load, and that is now a failure to store.
-                self.editor()
             self.writing = self._backlog.write_next(self, self._editor) or self._is_applying()
+            if self.early and not self.writing:
+                self.writing = True
+                self._try_editor_again(self.early)
         except Exception as error:
             self.last_error = error
             readings.storage_failed = True
@@ -251,6 +250,13 @@ class Keeper(Editing):
             self._postponed_ms = self._files_given_up = 0
             self._platform.release_code()
             self._collect_in_ms = COLLECTION_MS
+
+    def _try_editor_again(self, early: "EarlyWrites") -> None:
+        """It has failed to load. With writes waiting for it, that is a failure to store."""
+        if early.words:
+            self.editor()
+        else:
+            self.early = None
 
     def _make_room(self) -> bool:
         """The oldest history gives way, routine records first."""

@@ -69,15 +69,16 @@ def test_a_change_of_settings_looks_only_at_the_block_that_has_changed(bench):
     assert len({text[:8] for text in bench.wrote("3e") if text[6] == "9"}) == 1
 
 
-def test_a_change_that_ran_out_of_memory_reaches_the_chip_at_the_next_try(bench):
+def test_a_change_that_ran_out_of_memory_reaches_the_chip_with_a_new_set_up(bench):
     def fail():
         bench.buses[0].on_start = lambda: None
         raise MemoryError
 
     bench.buses[0].on_start = fail
-    with pytest.raises(MemoryError):
-        bench.configure(cell_overvoltage2_mv=4200)
     bench.configure(cell_overvoltage2_mv=4200)
+    assert not bench.front_end.ready
+    bench.run_for(6)
+    assert bench.front_end.ready
     assert bench.chips[0].read_memory(0x9278) == bytes([83])
 
 

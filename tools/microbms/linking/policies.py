@@ -7,7 +7,13 @@ _STORING = (
     *("*:Backlog.write_next", "*:Backlog._saving_*", "*:Backlog._mirroring"),
     *("*/backlog.py:._recording", "*:Keeper._make_room", "*:Document.*", "*:Log.*", "*:*Files.*"),
 )
-_CONFIGURING = ("*.configure", "*.reconfigure", "*:Editing._apply_next", "*:Editing._hand_over")
+_CONFIGURING = (
+    "*.configure",
+    "*.reconfigure",
+    "*:Editing._apply_next",
+    "*:Editing._hand_over",
+    "*._catch_up",
+)
 # Requests other than the polled ones.
 _SERVING = ("*:Responder._read", "*:Responder._write", "*:Responder._leave_factory")
 # These give way while settings are changed.

@@ -24,6 +24,8 @@ _CPU_HZ = 125_000_000
 _POLL_REQUEST = 3
 # Even a poll that returns at once takes a turn of the loop; without this, time would stand still.
 _POLL_US = 100
+# A Pico has room to load the editor ahead. An STM32, or a Pico W with its radio on, has not.
+_ROOMY_HEAP_BYTES = 150_000
 _FREE_HEAP_BYTES = 60_000
 _QUEUED_NOTIFICATION_BYTES = 64
 
@@ -175,8 +177,10 @@ class MicroPython:
 
 
 class Gc:
-    def __init__(self, radio: "Radio | None") -> None:
+    def __init__(self, radio: "Radio | None", port: str = "") -> None:
         self._radio = radio
+        roomy = port == "rp2" and not (radio and radio.supported)
+        self._free_bytes = _ROOMY_HEAP_BYTES if roomy else _FREE_HEAP_BYTES
 
     def threshold(self, amount_bytes: int) -> None:
         """The host looks after its own memory."""
@@ -184,7 +188,7 @@ class Gc:
     def mem_free(self) -> int:
         """Of all that takes heap, only the notifications that wait for the radio are modelled."""
         queued = len(self._radio.queue) if self._radio else 0
-        return _FREE_HEAP_BYTES - queued * _QUEUED_NOTIFICATION_BYTES
+        return self._free_bytes - queued * _QUEUED_NOTIFICATION_BYTES
 
     def collect(self) -> None:
         """The host looks after its own memory."""
@@ -211,7 +215,7 @@ def modules_for(
     """The loader also makes `os.open` the built-in `open`."""
     modules: dict[str, object] = {
         "os": Os(cpu, flash or Flash()),
-        "gc": Gc(radio),
+        "gc": Gc(radio, cpu.port),
         "machine": Machine(cpu),
         "micropython": MicroPython(),
         "select": Select(cpu),
