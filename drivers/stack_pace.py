@@ -15,8 +15,6 @@ if TYPE_CHECKING:
 
 # Past the slowest sample period.
 _OVERDUE_MS = 270
-# A sample that was read while a change of settings held the cycle up is still worth taking.
-_TOO_OLD_MS = 320
 # The quickest sample period, less its read and the slow tasks' longest turn.
 _DUE_MS = 200
 # Any less, and a garbage collection would count as an overrun.
@@ -39,8 +37,7 @@ class _Announcer:
 
     def poll(self, elapsed_ms: int) -> bool:
         self.waited_ms += elapsed_ms
-        timely = self.waited_ms < _OVERDUE_MS or (self.waited_ms < _TOO_OLD_MS and self.bus.started)
-        if self.paced and timely and self.chip.ready:
+        if self.paced and self.waited_ms < _OVERDUE_MS and self.chip.ready:
             if not self.bus.started:
                 return self.bus.missed and self._ask_chip()
             if self.bus.bytes_to_come() > _NEARLY_DONE_BYTES:

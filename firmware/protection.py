@@ -74,7 +74,7 @@ class Protection:
         for table in (faults(names), alarms([name for name in changed if "_alarm" in name])):
             for limit in table:
                 self._take(limit, settings)
-        if limit and any(map(_may_be_threshold, changed)):
+        if limit and [name for name in changed if _may_be_threshold(name)]:
             self._survey()
         elif limit:
             self._summarise()

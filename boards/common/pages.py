@@ -40,7 +40,7 @@ _loaded: "dict[int, list[Any]]" = {}
 _by_use: "list[int]" = []
 _stubs: "tuple[Callable[..., Any], ...]" = ()
 # Counting the free heap takes a Pico 7 ms, so one count serves all the loads that it has room for.
-_loads_with_room = 0
+loads_with_room = 0
 held = False
 _starting = True
 if SMALL:
@@ -72,13 +72,6 @@ def load(number: int) -> "Any":
         del module.UNITS
     _by_use.append(page)
     return _loaded[page][number & 0xFF]
-
-
-def load_ahead(page: int) -> None:
-    """One that is known to have room."""
-    global _loads_with_room
-    _loads_with_room += 1
-    load(page << 8)
 
 
 def paged(slot: int) -> "Callable[..., Any]":
@@ -134,7 +127,7 @@ def collect() -> None:
     small ones. With those filled by floats, a change takes a third of the time.
     """
     gc.collect()
-    if held and not (SMALL or _starting):
+    if not SMALL and held and not _starting:
         sum(map(float, range(_GAP_BLOCKS // 2)))
 
 
@@ -146,20 +139,20 @@ def make_way() -> None:
 
 
 def count_spare_bytes() -> int:
-    global _loads_with_room
+    global loads_with_room
     spare_bytes: int = _gc.mem_free() - RESERVE_BYTES
     if not (SMALL or _starting):
-        _loads_with_room = spare_bytes // _PAGE_BYTES
+        loads_with_room = spare_bytes // _PAGE_BYTES
     return spare_bytes
 
 
 def _make_room() -> None:
-    global _loads_with_room
+    global loads_with_room
     if SMALL and _starting:
         # What is made at the start stays for good, and must not be spread out by pages.
         _keep(_STARTING_PAGES)
-    if not SMALL and _loads_with_room > 0:
-        _loads_with_room -= 1
+    if not SMALL and loads_with_room > 0:
+        loads_with_room -= 1
     elif count_spare_bytes() < 0:
         gc.collect()
         if _gc.mem_free() < RESERVE_BYTES:

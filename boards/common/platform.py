@@ -58,7 +58,9 @@ class Platform:
             self._ahead.pop(0)
             pages.collect()
         else:
-            pages.load_ahead(self._ahead.pop(0))
+            # The heap has been counted for all of these.
+            pages.loads_with_room += 1
+            pages.load(self._ahead.pop(0) << 8)
         return True
 
     def _hold_for_editing(self) -> None:

@@ -30,7 +30,7 @@ class EarlyWrites:
         self._access = access
         self._unit, self._fields, self._pairs = sure
         # Each register and its word, by the word's place in the image of the parameters.
-        self.words: dict[int, tuple[int, int]] = {}
+        self.queued: dict[int, tuple[int, int]] = {}
         # Whether the client has left factory mode since.
         self._left = False
 
@@ -47,7 +47,7 @@ class EarlyWrites:
                 _, bits, low, high = unpack_from(FIELD, self._fields, at)
                 unsure &= ~bits if low <= word & bits <= high else ~0
         if not unsure:
-            self.words[word_of(register)] = register, word
+            self.queued[word_of(register)] = register, word
             self._left = False
         return not unsure
 
@@ -67,12 +67,12 @@ class EarlyWrites:
         from firmware.jbd.service import end_editing, write_register
 
         access = self._access
-        if not self.words:
+        if not self.queued:
             if self._left:
                 end_editing(access, editor)
             return False
-        place = min(self.words)
-        register, word = self.words[place]
+        place = min(self.queued)
+        register, word = self.queued[place]
         try:
             write_register(access, editor, register, word.to_bytes(2, "big"))
             pack_into(">H", access.parameters, 2 * place, word)
@@ -80,7 +80,7 @@ class EarlyWrites:
             # Should the build have been wrong, the editor still has the last word.
             access.keeper.journal.note(STORAGE, f"not applied: {error}")
         # Only now: if memory runs out on the way, it is done again.
-        del self.words[place]
+        del self.queued[place]
         return True
 
     def _shown(self, register: int) -> int:

@@ -157,8 +157,8 @@ def parameter(access: "Access", number: int) -> int:
     if number == layout.LEARNED_CAPACITY:
         return access.bms.gauge.full_mah // access.unit
     early = access.keeper.early
-    if early and number in early.words:
-        return early.words[number][1]
+    if early and number in early.queued:
+        return early.queued[number][1]
     return access.parameters[2 * number] << 8 | access.parameters[2 * number + 1]
 
 

@@ -1,5 +1,6 @@
 """What flash lacks, which file comes next, and how much wear the pack itself may cause."""
 
+from firmware.bms import RUN
 from firmware.storage.document import Document
 from firmware.storage.journal import write_waiting
 from firmware.storage.state import snapshot, standing
@@ -83,12 +84,13 @@ class Backlog:
     def write_next(self, keeper: "Keeper", editor: "Editor | None") -> bool:
         """Take a step toward writing the file that matters most. False if there was none.
 
-        A crowded heap cannot keep code and data from step to step, so there it is a whole file.
+        It is a whole file in sleep, where the next turn may be far off, and in a crowded heap,
+        which cannot keep code and data from step to step.
         """
         # After an error, the file is begun anew.
         steps, self.under_way = self.under_way or self._next_file(keeper, editor), None
         for _ in steps or ():
-            if not self._platform.crowded:
+            if self._bms.power_mode == RUN and not self._platform.crowded:
                 self.under_way = steps
                 break
         return steps is not None

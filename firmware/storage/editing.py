@@ -1,5 +1,6 @@
 """Loads the editor, puts its changes in force and drops it again, all between two requests."""
 
+from firmware.bms import RUN
 from firmware.scheduler import Task
 from firmware.storage.journal import Journal
 
@@ -131,8 +132,10 @@ class Editing(Task):
     def _cycle_is_near(self) -> bool:
         """It always is while a front end asks for one cycle after another."""
         period_ms = self._bms.period_ms
-        latest_ms = max(0, min(period_ms - _AHEAD_OF_CYCLE_MS, _AFTER_CYCLE_MS))
-        return self._bms.waited_ms > latest_ms or period_ms <= SHORT_STEP_MS
+        latest_ms = period_ms - _AHEAD_OF_CYCLE_MS
+        if self._bms.power_mode == RUN:
+            latest_ms = min(latest_ms, _AFTER_CYCLE_MS)
+        return self._bms.waited_ms > max(0, latest_ms) or period_ms <= SHORT_STEP_MS
 
     def _is_applying(self) -> bool:
         if self._editor is None:

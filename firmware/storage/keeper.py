@@ -186,7 +186,8 @@ class Keeper(Editing):
 
     def _decide_to_write(self) -> bool:
         """What people ask for is free. Anything else is paid for with credit."""
-        if self._editor is None and self._is_applying():
+        if self.early and self._editor is None and self._editor_stays_ms > 0:
+            # Loading the code for a write would lengthen a step in loading the editor.
             return False
         if self.owes() or self.erase_wanted or self.restart_reason:
             return True
@@ -253,7 +254,7 @@ class Keeper(Editing):
 
     def _try_editor_again(self, early: "EarlyWrites") -> None:
         """It has failed to load. With writes waiting for it, that is a failure to store."""
-        if early.words:
+        if early.queued:
             self.editor()
         else:
             self.early = None

@@ -35,11 +35,21 @@ def test_a_request_is_answered_between_two_operations_of_a_save(simulate):
     board.run_for(2)
     board.mcu.flash.erase_us, board.mcu.flash.commits_per_erase = 20_000, 1
     tell(board, ENTER, by_name("barcode", "x"))
-    commits = board.mcu.flash.commits
-    assert board.run_until(lambda: board.mcu.flash.commits > commits, 1, step_s=0.0005)
-    tell(board, read_request(0x03))
-    assert "data/settings.a" not in board.mcu.flash.files
+    line, order = board.hardware.jbd_line, []
+
+    files = board.mcu.keeper._platform.files
+    write_ahead = files.write_ahead
+
+    def as_a_request_begins(name, data):
+        del files.write_ahead
+        line.to_mcu.send(read_request(0x03))
+        write_ahead(name, data)
+
+    files.write_ahead = as_a_request_begins
+    board.mcu.flash.on_commit = lambda path, content: order.append(path)
+    line.to_host.on_byte = lambda byte: order.append("reply")
     board.run_for(1)
+    assert 0 < order.index("reply") < order.index("data/settings.a")
     assert stored(board, "settings.b")["values"] == {"barcode": "x"}
 
 

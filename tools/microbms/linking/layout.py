@@ -15,9 +15,9 @@ from microbms.linking.symbols import Definition, LinkError, Symbols, global_in, 
 EARLY, LATER, UNUSED = range(3)
 
 _LOOP = ("*:Scheduler.run_forever", "*:Bms.stop", "boards/common/start.py:.start")
-# The deepest calls go through three of these, and a stub would take the stack of two more. Nearly
-# every reply goes through the last, whose stub would be as large as it is.
-_UNSTUBBED = ("*:Keeper.editor", "*._load_at_once", "*:Platform.open_editor", "*:Reply.extend")
+# The deepest calls go through two of these, and a stub would take the stack of two more. Nearly
+# every reply goes through the third, whose stub would be as large as it is.
+_UNSTUBBED = ("*:Keeper.editor", "*:Platform.open_editor", "*:Reply.extend")
 # An update writes to flash through this, with next to no stack left on a Pico.
 _UNSTUBBED_FOR_STACK = ("*:Keeper.lend_turn",)
 # In place of a gate's number.

@@ -26,7 +26,12 @@ _RECORDING = (
 _LEARNING = ("*:Health._learn", "*:Gauge.set_health", "*:Gauge.minutes_to")
 _STARTING = ("*:Platform.__init__",)
 _PREPARING = ("*:Platform.prepare_*", "*:Platform._hold_*", "*._load_next")
-_BESIDE_SERVING = ("*:RequestParser.data", "*:Responder.disconnect")
+_BESIDE_SERVING = (
+    "*:RequestParser.data",
+    "*:Responder.disconnect",
+    "*:Responder.replied",
+    "*:Responder._answer",
+)
 _BALANCING = ("*:Balancer._begin_pulse",)
 _ONLY_IF_SMALL = ("*/platform.py:._table_at_top",)
 _OPENING = ("*/start.py:._assemble", "*:Keeper.editor", "*:Platform.open_*", "*:Platform.unload_*")
@@ -40,10 +45,12 @@ def _in(path: str, names: str) -> tuple[str, ...]:
 _USED_TOGETHER = (
     _in("/responder", "Responder._write*")
     + _in("/service", ".write ._handler_of .write_register ._take ._change ._check")
-    + _in("/keeper", "Keeper.editor")
+    + _in("/keeper", "Keeper.editor Keeper.early_writes")
+    + _in("/editing", "Editing._early_if_busy")
     + _in("/frames", ".word_in RequestParser.data")
     + _in("/readings", "Readings.cell_probes"),
     _in("/platform", "Platform.open_editor Platform._hold_* ._setting_names")
+    + _in("/editing", "Editing._load_at_once")
     + _in("/editor", "Editor.__init__ .SAFE_MV")
     + _in("/settings", "Settings.__init__")
     + _in("factory", ".CHEMISTRY .SETTINGS .BOUNDS"),
@@ -54,6 +61,8 @@ _USED_TOGETHER = (
     + _in("/editor", "._note_of")
     + _in("/settings", "Settings.check_one Settings.range_of Settings.differences")
     + _in("/settings", ".is_pack_voltage"),
+    _in("/backlog", "Backlog.write_next Backlog._next_file Backlog._saving_* Backlog._mirror*")
+    + _in("/backlog", "._recording"),
     _in("/document", "Document.load Document._read Document._parse .content_of ._seal ._HEADER")
     + _in("/files", "Files.read"),
     _in("/document", "Document.sav* Document._writing Document.exists Document.mirror* ._sealed")
@@ -97,6 +106,10 @@ _USED_TOGETHER = (
     _in("/reports", ".POLLED .basic_info ._protection_bits ._alarm_bits .cell_voltages")
     + _in("/reports", ".model_name .chip_type .counters")
     + _in("/frames", "Reply.words Reply.signed_word"),
+    # Every reply runs through these.
+    _in("/responder", "Responder._answer Responder.replied")
+    + _in("/frames", "Reply.begin Reply.finish")
+    + _in("/keeper", "Keeper.after_reply"),
     # It runs through the whole start, when RAM is shortest, and may keep its page loaded.
     _in("/start", "._assemble"),
     # An updater keeps these classes in RAM, and each would keep a page of its own.
