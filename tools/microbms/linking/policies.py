@@ -67,7 +67,7 @@ _USED_TOGETHER = (
     + _in("/files", "Files.read"),
     _in("/document", "Document.sav* Document._writing Document.exists Document.mirror* ._sealed")
     + _in("/files", "Files.replace Files.write_ahead Files._write"),
-    _in("/editor", "Editor._put_in_force Editor._move_alarms ._crossed"),
+    _in("/editor", "Editor._put_in_force Editor._move_alarms ._crossed") + _in("/orderings", "*"),
     _in("/platform", "._check_hardware")
     + _in("/reach", ".*check* ._FOR_* ._takes")
     + _in("/inputs", "*"),
@@ -108,7 +108,7 @@ _USED_TOGETHER = (
     + _in("/frames", "Reply.words Reply.signed_word"),
     # Every reply runs through these.
     _in("/responder", "Responder._answer Responder.replied")
-    + _in("/frames", "Reply.begin Reply.finish")
+    + _in("/frames", "Reply.begin Reply.byte Reply.word Reply.finish")
     + _in("/keeper", "Keeper.after_reply"),
     # It runs through the whole start, when RAM is shortest, and may keep its page loaded.
     _in("/start", "._assemble"),
