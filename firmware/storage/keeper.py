@@ -66,6 +66,12 @@ class Keeper(Editing):
 
     def expect_edit(self) -> None:
         """Most clients read or pause before they write, and the editor can be loaded meanwhile."""
+        # Long requests may follow, which a flash write would lose. The client is silent only now.
+        while self.flush_wanted and not (self.early or self._stepped_this_turn):
+            self._try_step()
+            if not self._stepped_this_turn:
+                break
+            self._stepped_this_turn = not self.flush_wanted
         if self._editor is None and not self._platform.is_small():
             self._editor_stays_ms = EDITOR_STAYS_MS
             self.period_ms = SHORT_STEP_MS

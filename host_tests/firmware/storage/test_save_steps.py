@@ -60,7 +60,7 @@ def test_polls_without_a_gap_do_not_put_off_the_save_after_an_exit(simulate, boa
     assert stored(board, "settings.a")["values"] == {"barcode": "x"}
 
 
-def test_nor_does_a_client_that_enters_factory_mode_again_and_again_to_read(simulate):
+def test_a_new_session_begins_only_when_the_last_one_is_in_flash(simulate):
     board = simulate()
-    tell(board, ENTER, by_name("barcode", "x"), LEAVE, *[ENTER, read_request(0x24), LEAVE] * 8)
+    tell(board, ENTER, by_name("barcode", "x"), LEAVE, ENTER)
     assert stored(board, "settings.a")["values"] == {"barcode": "x"}

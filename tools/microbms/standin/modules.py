@@ -179,16 +179,16 @@ class MicroPython:
 class Gc:
     def __init__(self, radio: "Radio | None", port: str = "") -> None:
         self._radio = radio
-        roomy = port == "rp2" and not (radio and radio.supported)
-        self._free_bytes = _ROOMY_HEAP_BYTES if roomy else _FREE_HEAP_BYTES
+        self._port = port
 
     def threshold(self, amount_bytes: int) -> None:
         """The host looks after its own memory."""
 
     def mem_free(self) -> int:
         """Of all that takes heap, only the notifications that wait for the radio are modelled."""
-        queued = len(self._radio.queue) if self._radio else 0
-        return self._free_bytes - queued * _QUEUED_NOTIFICATION_BYTES
+        if self._radio and self._radio.stack:
+            return _FREE_HEAP_BYTES - len(self._radio.queue) * _QUEUED_NOTIFICATION_BYTES
+        return _ROOMY_HEAP_BYTES if self._port == "rp2" else _FREE_HEAP_BYTES
 
     def collect(self) -> None:
         """The host looks after its own memory."""
