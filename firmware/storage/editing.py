@@ -151,6 +151,9 @@ class Editing(Task):
                 else:
                     self._editor = self._platform.open_editor()
                     self._collect_in_ms = 0
+                    # It remembers these, and a comparator's first write has no time to find them.
+                    for name in self._bms.front_end.limits_in_force:
+                        self._editor.factory_value(name)
         except (MemoryError, OSError):
             self._editor_stays_ms = 0
         self.period_ms = SHORT_STEP_MS if self._editor_stays_ms > 0 else IDLE_MS

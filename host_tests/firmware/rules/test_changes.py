@@ -72,3 +72,26 @@ def test_the_list_of_guards_is_a_new_one_only_when_one_comes_or_goes():
     guards = desk.protection.guards
     assert change(desk, cell_overvoltage_mv=4200).protection.guards is guards
     assert change(desk, low_charge_enabled=1).protection.guards is not guards
+
+
+@pytest.mark.parametrize(
+    "name", ["cell_overvoltage2_mv", "cell_overvoltage2_delay_ms", "short_circuit_delay_us"]
+)
+def test_a_setting_that_only_the_chip_reads_configures_no_guard(name):
+    unseen = {"overvoltage_release_ma": 1, "consecutive_trip_ms": 1, "short_circuit_ma": 22_000}
+    assert guards_of(change(Desk(), unseen, **{name: DEFAULTS[name] + 1})) == guards_of(Desk())
+
+
+@pytest.mark.parametrize(
+    ("name", "surveyed"),
+    [
+        ("cell_overvoltage_mv", True),
+        ("cell_overvoltage_release_mv", False),
+        ("cell_overvoltage_delay_ms", False),
+    ],
+)
+def test_the_nearest_limits_are_sought_again_only_if_a_threshold_may_have_moved(name, surveyed):
+    desk = Desk()
+    before = desk.protection._sentries
+    change(desk, **{name: DEFAULTS[name] + 1})
+    assert (desk.protection._sentries is not before) == surveyed
