@@ -42,7 +42,7 @@ class Editing(Task):
         self._collect_in_ms = COLLECTION_MS
         # Writes that have been acknowledged ahead of the editor.
         self.early: EarlyWrites | None = None
-        # Whether a request may have been waiting while the last one was put in force.
+        # Whether a request may have been waiting for a step, such as putting the last in force.
         self._behind = False
         self._stepped_this_turn = False
 

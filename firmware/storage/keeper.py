@@ -188,6 +188,7 @@ class Keeper(Editing):
         if self._editor_stays_ms > 0:
             self._editor_stays_ms = max(0, self._editor_stays_ms - elapsed_ms)
             self._collect_in_ms -= elapsed_ms
+            self._behind |= self._stepped_this_turn
         self._stepped_this_turn = False
 
     def _decide_to_write(self) -> bool:

@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from microbms.linking.nodes import walk
-from microbms.linking.renaming import names_in, rename
+from microbms.linking.renaming import names_in
 from microbms.linking.scopes import bound_in, top_level
 
 _NUMBER = re.compile(r"^([A-Z]\w*) = (-?\d+) *(?:#.*)?$", re.MULTILINE)
@@ -24,6 +24,7 @@ def __getattr__(name):
         raise AttributeError(name)
     return int(words[words.index(name) + 1])
 """
+_PRIVATE = re.compile(r"\b_[A-Za-z]\w*")
 _CLASS = re.compile(r"^class \w+(\(\w*\))?:\n", re.MULTILINE)
 
 
@@ -48,15 +49,18 @@ def with_known_private_names(source: str, known: Sequence[str]) -> str:
     """Renames a module's private globals to some of those that are `known` to be in RAM anyway."""
     tree = ast.parse(source)
     used = set(names_in(tree))
-    # A member, a keyword or a string of the same name would have to keep it.
-    other_uses = {
-        getattr(node, field, None) for node in walk(tree) for field in ("attr", "arg", "value")
-    }
-    imported = {node.name for node in walk(tree) if isinstance(node, ast.alias)}
-    own = bound_in(top_level(tree)) - imported - other_uses - set(known)
-    private = sorted(name for name in own if name.startswith("_") and not name.startswith("__"))
-    rename(tree, dict(zip(private, (name for name in known if name not in used), strict=False)))
-    return ast.unparse(tree) + "\n"
+    # A member, a keyword, an import or a string of the same name would have to keep it.
+    kept = set(known)
+    for node in walk(tree):
+        match node:
+            case ast.Attribute(attr=name) | ast.keyword(arg=str(name)) | ast.alias(name=name):
+                kept.add(name)
+            case ast.Constant(value=str(text)):
+                kept.update(_PRIVATE.findall(text))
+    private = sorted(filter(_PRIVATE.fullmatch, bound_in(top_level(tree)) - kept))
+    new = dict(zip(private, (name for name in known if name not in used), strict=False))
+    # In the text: unparsed, `a, b = c, d` gains brackets, and MicroPython then allocates a tuple.
+    return _PRIVATE.sub(lambda word: new.get(word[0], word[0]), source)
 
 
 def with_names_first(source: str, paged: str = "") -> str:
