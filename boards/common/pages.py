@@ -124,7 +124,7 @@ def release() -> None:
 
 def collect() -> None:
     """An allocation searches the heap from its first gap on, and the editor's code leaves only
-    small ones. With those filled by floats, a change takes a third of the time.
+    small ones. With those filled by floats, a change takes half the time.
     """
     gc.collect()
     if not SMALL and held and not _starting:
