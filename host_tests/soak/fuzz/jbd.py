@@ -83,6 +83,10 @@ class Link:
             before = asked and (self.board.controls(), self.responder.in_factory)
             assert self.responder.feed(byte) == bool(asked), "a request was missed or made up"
             if asked:
+                early = self.board.keeper.early
+                if early and early.queued:
+                    # What it changes is this request's doing, and not that of a later one.
+                    self.board.keeper.editor()
                 replies.append(self._judge(asked, *before))
                 self.responder.replied()
         return replies

@@ -106,6 +106,9 @@ _USED_TOGETHER = (
     _in("/reports", ".POLLED .basic_info ._protection_bits ._alarm_bits .cell_voltages")
     + _in("/reports", ".model_name .chip_type .counters")
     + _in("/frames", "Reply.words Reply.signed_word"),
+    _in("/journal", "Journal.note Journal._record .HEADER"),
+    _in("/keeper", "Keeper._write Keeper._overdue Keeper._crowded")
+    + _in("/editing", "Editing._cycle_is_near Editing._is_applying"),
     # Every reply runs through these.
     _in("/responder", "Responder._answer Responder.replied")
     + _in("/frames", "Reply.begin Reply.byte Reply.word Reply.finish")
