@@ -90,7 +90,8 @@ def assemble(
         responder.updater = platform.open_updater(access)
     if board.radio and pipe is None:
         keeper.journal.note(RESET, "the radio did not start")
-    tasks += [access, keeper, Collector(readings, uart.any, bool(bms.battery))]
+    packs = bool(bms.battery and settings["parallel_address"])
+    tasks += [access, keeper, Collector(readings, uart.any, bool(bms.battery), packs)]
     if pacing:
         scheduler = Scheduler(ticks, idle, bms, [pacing] + tasks, pacing.pace.second_sample_is_near)
     else:

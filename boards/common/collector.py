@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 _EVERY_MS = 30_000
 # Busy links to an inverter fill the heap in 12 s, and MicroPython would then collect at any moment.
 _WITH_LINKS_MS = 10_000
+# The reports of other packs fill it sooner still.
+_WITH_PACKS_MS = 2000
 _PATIENCE_CYCLES = 2
 
 
@@ -22,11 +24,14 @@ class Collector(Task):
         readings: "Readings",
         request_begun: "Callable[[], object]" = bool,
         links: bool = False,
+        packs: bool = False,
     ) -> None:
         """`request_begun` tells whether JBD's UART holds a byte."""
         self._readings = readings
         self._request_begun = request_begun
-        self.period_ms = self._every_ms = _WITH_LINKS_MS if links else _EVERY_MS
+        self.period_ms = self._every_ms = (
+            _WITH_PACKS_MS if packs else _WITH_LINKS_MS if links else _EVERY_MS
+        )
         self._late_cycles = 0
 
     def run(self, elapsed_ms: int) -> None:

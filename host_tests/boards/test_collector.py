@@ -38,6 +38,7 @@ def always(cycle):
 def test_it_comes_every_30_s_and_every_10_with_links():
     assert collections(700, always, never) == [300, 600]
     assert collections(250, always, never, links=True) == [100, 200]
+    assert collections(50, always, never, links=True, packs=True) == [20, 40]
 
 
 def test_it_waits_up_to_two_cycles_for_one_that_has_read_no_cells():
